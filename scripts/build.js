@@ -1,0 +1,31 @@
+// dist/lib mirrors the source, file for file. dist/bin is the program, bundled so that it starts quickly.
+import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { build } from 'esbuild';
+import { sourceFiles } from './layers.js';
+
+const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
+const common = {
+  platform: 'node',
+  format: 'esm',
+  target: 'node20.19',
+  sourcemap: true,
+  define: { VARVE_VERSION: JSON.stringify(version) },
+};
+
+rmSync('dist', { recursive: true, force: true });
+await build({ ...common, entryPoints: sourceFiles(), outbase: '.', outdir: 'dist/lib' });
+await build({
+  ...common,
+  // The output is flat, so the worker is a sibling of the code that starts it, as it is in dist/lib.
+  entryPoints: ['cli/varve.ts', 'volume/worker.ts'].filter((path) => existsSync(path)),
+  entryNames: '[name]',
+  outdir: 'dist/bin',
+  bundle: true,
+  splitting: true,
+  external: ['better-sqlite3', 'koffi', 'zstd-napi', 'fuse-native'],
+  // Bundled CommonJS packages call require() for Node's own modules.
+  banner: {
+    js: "import { createRequire as bundleRequire } from 'node:module'; const require = bundleRequire(import.meta.url);",
+  },
+});
+writeFileSync('dist/built', '');
