@@ -1,0 +1,114 @@
+// The system calls that Node lacks. This is the only module that uses koffi.
+import { constants } from 'node:os';
+import { getSystemErrorName } from 'node:util';
+import koffi from 'koffi';
+import { type ByteString, toBuffer } from './bytes.js';
+import { type Errno, PosixError } from './posix-error.js';
+
+const { EAGAIN, EINTR, ENODATA, ENOTSUP, ENXIO } = constants.errno;
+const LOCK_EXCLUSIVE_NOW = 2 | 4;
+const F_SETFD = 2;
+const F_SETFL = 4;
+const FD_CLOEXEC = 1;
+const O_NONBLOCK = 0o4000;
+const WHENCE = { data: 3, hole: 4 };
+/** The kernel's limit on one attribute's value, and on a list of names. */
+const XATTR_BYTES = 65536;
+
+const libc = koffi.load('libc.so.6');
+const native = {
+  read: libc.func('long read(int fd, void *buffer, size_t count)'),
+  write: libc.func('long write(int fd, const void *buffer, size_t count)'),
+  flock: libc.func('int flock(int fd, int operation)'),
+  fcntl: libc.func('int fcntl(int fd, int command, int argument)'),
+  lseek: libc.func('int64_t lseek(int fd, int64_t offset, int whence)'),
+  mount: libc.func('int mount(str source, str target, str type, unsigned long flags, str options)'),
+  umount2: libc.func('int umount2(str target, int flags)'),
+  llistxattr: libc.func('long llistxattr(const void *path, void *names, size_t size)'),
+  lgetxattr: libc.func('long lgetxattr(const void *path, const void *name, void *value, size_t size)'),
+};
+
+const cString = (bytes: ByteString): Buffer => toBuffer(`${bytes}\0`);
+const failure = (errno: number): PosixError => new PosixError(getSystemErrorName(-errno) as Errno);
+
+function checked(result: number): number {
+  if (result < 0) throw failure(koffi.errno());
+  return result;
+}
+
+/** `read(2)`, giving the count or a negative errno: an exception for each EAGAIN would cost more than a request. */
+export function rawRead(fd: number, buffer: Buffer): number {
+  const count: number = native.read(fd, buffer, buffer.length);
+  return count < 0 ? -koffi.errno() : count;
+}
+
+/** `write(2)` of the first `length` bytes, giving the count or a negative errno. */
+export function rawWrite(fd: number, buffer: Buffer, length: number): number {
+  const count: number = native.write(fd, buffer, length);
+  return count < 0 ? -koffi.errno() : count;
+}
+
+/** Takes an exclusive `flock`, or returns false when another descriptor holds it. */
+export function tryFlock(fd: number): boolean {
+  while (native.flock(fd, LOCK_EXCLUSIVE_NOW) !== 0) {
+    const errno = koffi.errno();
+    if (errno === EAGAIN) return false;
+    if (errno !== EINTR) throw failure(errno);
+  }
+  return true;
+}
+
+/** Makes a descriptor non-blocking, and keeps it from child processes. */
+export function prepareForPolling(fd: number): void {
+  checked(native.fcntl(fd, F_SETFL, O_NONBLOCK));
+  checked(native.fcntl(fd, F_SETFD, FD_CLOEXEC));
+}
+
+export interface Watch {
+  close(): void;
+}
+
+/** Calls back while `fd` is readable or broken. Keep the result: once collected, it stops. */
+export function watchReadable(fd: number, callback: () => void): Watch {
+  return koffi.node.poll(fd, { readable: true }, callback);
+}
+
+/** The next data or hole at or after `offset`, or undefined past the last data. */
+export function seek(fd: number, offset: number, what: 'data' | 'hole'): number | undefined {
+  const found = Number(native.lseek(fd, offset, WHENCE[what]));
+  return found < 0 && koffi.errno() === ENXIO ? undefined : checked(found);
+}
+
+export const MOUNT_FLAGS = { readOnly: 1, noSetuid: 2, noDevices: 4, noAccessTimes: 1024 };
+
+export function mount(source: string, target: string, type: string, flags: number, options: string): void {
+  checked(native.mount(source, target, type, flags, options));
+}
+
+export function unmount(target: string, detach: boolean): void {
+  checked(native.umount2(target, detach ? 2 : 0));
+}
+
+/** Mounts through libfuse3, which runs `fusermount3` for an ordinary user. Gives -1 and prints on failure. */
+export function openFuseChannel(mountpoint: string, options: string): number {
+  return koffi.load('libfuse3.so.3').func('int fuse_open_channel(str mountpoint, str options)')(
+    mountpoint,
+    options,
+  );
+}
+
+const xattrScratch = Buffer.alloc(XATTR_BYTES);
+
+/** The extended attributes of a path, not following a final symlink. */
+export function readXattrs(path: ByteString): Map<ByteString, ByteString> {
+  const found = new Map<ByteString, ByteString>();
+  const target = cString(path);
+  const listed: number = native.llistxattr(target, xattrScratch, XATTR_BYTES);
+  if (listed < 0 && koffi.errno() === ENOTSUP) return found;
+  for (const name of xattrScratch.toString('latin1', 0, checked(listed)).split('\0').slice(0, -1)) {
+    const length: number = native.lgetxattr(target, cString(name), xattrScratch, XATTR_BYTES);
+    if (length < 0 && koffi.errno() === ENODATA) continue;
+    found.set(name, xattrScratch.toString('latin1', 0, checked(length)));
+  }
+  return found;
+}

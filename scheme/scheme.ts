@@ -1,0 +1,37 @@
+import type { Hash } from '../store/hash.js';
+import type { Store } from '../store/store.js';
+
+/**
+ * Hears of each blob that a root reaches. The same bytes can be a `node` in one place and `data` in another,
+ * so having seen a hash as data is no reason to skip it as a node.
+ */
+export interface BlobVisitor {
+  /** Called before a blob that may refer to others is read. Return false to skip it and all below it. */
+  node(hash: Hash): boolean;
+  /** A blob that refers to nothing. It is not read. */
+  data(hash: Hash): void;
+}
+
+/**
+ * What a root means. Roots are immutable: reads take one, and writes return a new one. A Scheme only puts
+ * blobs; its caller commits the store. Any method throws `damaged` when a blob that it needs is unreadable.
+ */
+export interface Scheme<Edit = unknown, Change = unknown> {
+  /** Recorded in stores and versions, so that no other Scheme misreads them. */
+  readonly name: string;
+
+  /** The root that holds nothing. It is the same each time. */
+  empty(store: Store): Hash;
+
+  /** The same root and edit always give the same result. */
+  apply(store: Store, root: Hash, edit: Edit): Hash;
+
+  /** What changed, streamed, at a cost that follows the difference and not the size. */
+  diff(store: Store, from: Hash, to: Hash): Iterable<Change>;
+
+  /** Each way in which the root breaks the Scheme's rules, as a sentence. Damage is reported, not thrown. */
+  validate(store: Store, root: Hash): Iterable<string>;
+
+  /** Names every blob that the root needs, itself included. */
+  walk(store: Store, root: Hash, visitor: BlobVisitor): void;
+}

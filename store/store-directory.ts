@@ -1,0 +1,94 @@
+// A store's directory, and the file that marks it as one.
+import { randomBytes } from 'node:crypto';
+import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { codeOf, reasonOf, unknownFormat, VarveError } from '../base/errors.js';
+import { replaceFile, syncPath } from '../base/files.js';
+
+const STORE_FORMAT = 1;
+const DESCRIPTION_FILE = 'varve.json';
+/** What a store may demand of its reader, beyond the base format. */
+const KNOWN_FEATURES: readonly string[] = [];
+
+export interface StoreDescription {
+  format: number;
+  id: string;
+  /** The name of the Scheme that its roots belong to. */
+  scheme: string;
+  /** Features that a reader must know, such as encryption or absent blobs. */
+  requires: string[];
+}
+
+export const isStore = (path: string): boolean => existsSync(join(path, DESCRIPTION_FILE));
+
+/** True when a store could be made at `path`: nothing is there, or an empty directory. */
+export function isVacant(path: string): boolean {
+  try {
+    return readdirSync(path).length === 0;
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return true;
+    if (codeOf(error) === 'ENOTDIR') return false;
+    throw error;
+  }
+}
+
+export function createStoreDirectory(path: string, scheme: string): void {
+  if (!isVacant(path)) {
+    const what = isStore(path) ? 'is a store already' : 'exists and is not an empty directory';
+    throw new VarveError('exists', `${path} ${what}`, 'choose a new path for the store');
+  }
+  try {
+    if (!existsSync(path)) mkdirSync(path, { mode: 0o700 });
+    chmodSync(path, 0o700);
+    mkdirSync(join(path, 'packs'));
+  } catch (error) {
+    const message = `cannot make the store ${path}: ${reasonOf(error)}`;
+    throw new VarveError('io', message, 'choose a path in a directory that you can write to', error);
+  }
+  const id = randomBytes(16).toString('hex');
+  const description: StoreDescription = { format: STORE_FORMAT, id, scheme, requires: [] };
+  replaceFile(join(path, DESCRIPTION_FILE), `${JSON.stringify(description, undefined, 2)}\n`);
+  syncPath(dirname(path));
+}
+
+/** Refuses what is not a store, or needs a newer Varve. */
+export function readStoreDescription(path: string): StoreDescription {
+  const { format, id, scheme, requires } = readDescriptionFile(path);
+  if (typeof format === 'number' && format !== STORE_FORMAT) throw unknownFormat(`the store ${path}`, format);
+  if (
+    format !== STORE_FORMAT ||
+    typeof id !== 'string' ||
+    typeof scheme !== 'string' ||
+    !Array.isArray(requires)
+  ) {
+    throw unreadableDescription(path);
+  }
+  const unknown = requires.find((feature) => !KNOWN_FEATURES.includes(feature));
+  if (unknown !== undefined) {
+    const message = `the store ${path} needs the feature "${unknown}", which this version of Varve lacks`;
+    throw new VarveError('unknown-format', message, 'upgrade Varve');
+  }
+  return { format, id, scheme, requires };
+}
+
+function readDescriptionFile(path: string): Record<string, unknown> {
+  try {
+    return { ...JSON.parse(readFileSync(join(path, DESCRIPTION_FILE), 'utf8')) };
+  } catch (error) {
+    if (error instanceof SyntaxError) throw unreadableDescription(path);
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') {
+      const hint = 'name an existing store, or a new path to make one there';
+      throw new VarveError('not-a-store', `${path} is not a Varve store`, hint);
+    }
+    const message = `cannot read the store ${path}: ${reasonOf(error)}`;
+    throw new VarveError('io', message, "only the store's owner can use it", error);
+  }
+}
+
+function unreadableDescription(path: string): VarveError {
+  return new VarveError(
+    'damaged',
+    `${join(path, DESCRIPTION_FILE)} is damaged`,
+    'restore that file from a copy',
+  );
+}

@@ -1,0 +1,30 @@
+import type { Hash } from './hash.js';
+
+/** No blob is larger, so a damaged length cannot ask for more memory than this. */
+export const MAX_BLOB_BYTES = 64 * 2 ** 20;
+
+/** Immutable blobs, named by their content. Everything is synchronous. */
+export interface Store {
+  /** Salts content-defined boundaries, so that a keyed store can hide them. An unsigned 32-bit integer. */
+  readonly boundarySeed: number;
+
+  /**
+   * The blob's bytes, verified against its name. They may be shared with a cache: do not change them.
+   * A missing or altered blob throws `damaged`.
+   */
+  get(hash: Hash): Buffer;
+
+  has(hash: Hash): boolean;
+
+  /** Adds a blob unless it is there. The bytes are copied. It reads back at once, but only through this object. */
+  put(bytes: Uint8Array): Hash;
+
+  /** Makes all that was put durable, and visible to other processes. Call it before a ref names any of it. */
+  commit(): void;
+
+  /** Ends a failed piece of work. Blobs put since the last commit may be gone. */
+  abandon(): void;
+
+  /** Abandons what is not committed. */
+  close(): void;
+}
