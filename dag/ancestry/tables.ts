@@ -165,16 +165,10 @@ export class Tables {
   segmentOf(id: number): Segment {
     const cached = this.#segments.get(id);
     if (cached) return cached;
-    const [low, parents, generation, reach, depth, rank, jump] = stored(this.#reads.segment.get(id));
-    return remember(this.#segments, id, {
-      low,
-      parents: parse(parents),
-      generation,
-      reach,
-      depth,
-      rank,
-      jump,
-    });
+    const [low, json, generation, reach, depth, rank, jump] = stored(this.#reads.segment.get(id));
+    const parents = parse<number>(json);
+    checkBelow(low, parents);
+    return remember(this.#segments, id, { low, parents, generation, reach, depth, rank, jump });
   }
 
   endOfSegment(id: number): number {
@@ -210,8 +204,10 @@ export class Tables {
   levelsOf(head: number): readonly HighSegment[] {
     const cached = this.#levels.get(head);
     if (cached) return cached;
-    const levels = this.#reads.levels.get(head);
-    return remember(this.#levels, head, levels === undefined ? [] : parse<HighSegment>(levels));
+    const json = this.#reads.levels.get(head);
+    const levels = json === undefined ? [] : parse<HighSegment>(json);
+    for (const [exits] of levels) checkBelow(head, exits);
+    return remember(this.#levels, head, levels);
   }
 
   spansOf(head: number, level: number): Spans {
@@ -265,6 +261,11 @@ function damagedIndex(what: string, cause?: unknown): VarveError {
 function stored<Row>(row: Row | undefined): Row {
   if (row === undefined) throw damagedIndex('lost a row');
   return row;
+}
+
+/** An edge that points upwards would keep a walk going for ever. */
+function checkBelow(child: number, parents: readonly number[]): void {
+  if (parents.some((parent) => parent >= child)) throw damagedIndex('a cycle');
 }
 
 function parse<Element>(json: string): Element[] {
