@@ -32,7 +32,8 @@ export function isVacant(path: string): boolean {
   }
 }
 
-export function createStoreDirectory(path: string, scheme: string): void {
+/** `fill` runs before the directory is marked as a store, so that a store is never half made. */
+export function createStoreDirectory(path: string, scheme: string, fill?: () => void): void {
   if (!isVacant(path)) {
     const what = isStore(path) ? 'is a store already' : 'exists and is not an empty directory';
     throw new VarveError('exists', `${path} ${what}`, 'choose a new path for the store');
@@ -45,6 +46,7 @@ export function createStoreDirectory(path: string, scheme: string): void {
     const message = `cannot make the store ${path}: ${reasonOf(error)}`;
     throw new VarveError('io', message, 'choose a path in a directory that you can write to', error);
   }
+  fill?.();
   const id = randomBytes(16).toString('hex');
   const description: StoreDescription = { format: STORE_FORMAT, id, scheme, requires: [] };
   replaceFile(join(path, DESCRIPTION_FILE), `${JSON.stringify(description, undefined, 2)}\n`);

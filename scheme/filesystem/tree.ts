@@ -54,10 +54,8 @@ export class Tree {
     return inode;
   }
 
-  /** The first id in use at or after `id`. */
-  nextId(id: InodeId): InodeId | undefined {
-    const entry = this.inodeMap.first({ from: idKey(id) });
-    return entry && keyId(entry[0]);
+  *ids(): Generator<InodeId> {
+    for (const [key] of this.inodeMap.entries()) yield keyId(key);
   }
 
   lookup(directory: Inode, name: ByteString): Entry | undefined {

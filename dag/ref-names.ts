@@ -1,0 +1,38 @@
+import { VarveError } from '../base/errors.js';
+
+/** The prefix of each kind of ref. */
+export const REF = {
+  /** A branch's newest version. */
+  head: 'heads/',
+  tag: 'tags/',
+  /** The root of a branch's working state, as last flushed. */
+  work: 'work/',
+  /** The root of a map of a mounted branch's inodes that are unlinked but still open. */
+  orphans: 'orphans/',
+  /** The number of the last write buffer generation that a branch's working state includes. */
+  flushed: 'flushed/',
+} as const;
+
+/** Holds the name of the branch to use when none is given. */
+export const DEFAULT_BRANCH_REF = 'default-branch';
+
+export const FIRST_BRANCH = 'main';
+
+const MAX_NAME_BYTES = 200;
+
+function nameProblem(name: string): string | undefined {
+  if (name === '') return 'it is empty';
+  if (Buffer.byteLength(name) > MAX_NAME_BYTES) return `it is longer than ${MAX_NAME_BYTES} bytes`;
+  if (name === 'HEAD' || name === '@') return 'it is reserved';
+  if (/^[-.]|[./]$|^\//.test(name)) return 'it starts with "-", "." or "/", or ends with "." or "/"';
+  const [forbidden] = /[\s\p{Cc}\p{Cs}\u{fffd}\u{10ffff}~^:?*[\\]|\.\.|@\{|\/[./]/u.exec(name) ?? [];
+  return forbidden === undefined ? undefined : `it contains ${JSON.stringify(forbidden)}`;
+}
+
+/** Refuses a name that could be mistaken for revision syntax, an option or a path trick. */
+export function checkRefName(kind: string, name: string): void {
+  const problem = nameProblem(name);
+  if (problem === undefined) return;
+  const message = `${JSON.stringify(name)} cannot name a ${kind}: ${problem}`;
+  throw new VarveError('usage', message, 'use letters, digits, "-", "_", "." and "/"');
+}

@@ -1,0 +1,75 @@
+import type { ByteString } from '../base/bytes.js';
+import type { FileWriter } from '../scheme/filesystem/file-writer.js';
+import { encodeInode, idKey } from '../scheme/filesystem/inode.js';
+import { Tree } from '../scheme/filesystem/tree.js';
+import { TreeEditor } from '../scheme/filesystem/tree-editor.js';
+import { MerkleMap } from '../scheme/map/merkle-map.js';
+import type { Hash } from '../store/hash.js';
+import type { Store } from '../store/store.js';
+import type { Changes } from './changes.js';
+import { generationPaths } from './generation-files.js';
+import { Spool } from './spool.js';
+import { Tables } from './tables.js';
+
+/** What the write buffer lies over. */
+export interface FlushedState {
+  root: Hash;
+  /** A map of the inodes that are unlinked but still open. They are in no snapshot. */
+  orphans: Hash | undefined;
+}
+
+/** Names a sealed generation to another thread. */
+export interface SealedGeneration {
+  directory: string;
+  number: number;
+  commits: number;
+}
+
+/** Applies a generation's tables to a state. The caller commits the store. */
+export function flushGeneration(
+  store: Store,
+  state: FlushedState,
+  { directory, number, commits }: SealedGeneration,
+  writer?: FileWriter,
+): FlushedState {
+  const paths = generationPaths(directory, number);
+  const tables = new Tables(paths.database);
+  const spool = new Spool(paths.spool);
+  try {
+    return applyChanges(store, state, tables.load(commits, spool), writer);
+  } finally {
+    tables.close();
+    spool.closeNow();
+  }
+}
+
+function applyChanges(
+  store: Store,
+  state: FlushedState,
+  changes: Changes,
+  writer?: FileWriter,
+): FlushedState {
+  const editor = new TreeEditor(new Tree(store, state.root), writer);
+  const orphans = state.orphans && new Tree(store, state.orphans);
+  const orphanChanges = new Map<ByteString, Buffer | undefined>();
+
+  for (const [id, attributes] of changes.inodes) {
+    const orphan = orphans?.inode(id);
+    if (orphan !== undefined) orphanChanges.set(idKey(id), undefined);
+    if (attributes === null) continue;
+    editor.put(attributes, orphan && !editor.has(id) ? orphan.content : undefined);
+    const extents = changes.files.get(id);
+    if (extents !== undefined) editor.patch(id, extents.all);
+  }
+  for (const [directory, entries] of changes.directories) {
+    if (!editor.has(directory)) continue;
+    for (const [name, entry] of entries.after('')) editor.setEntry(directory, name, entry?.id);
+  }
+  const root = editor.finish((inode) => {
+    if (changes.inodes.get(inode.id)) orphanChanges.set(idKey(inode.id), encodeInode(inode, inode.content));
+  });
+
+  if (orphanChanges.size === 0) return { root, orphans: state.orphans };
+  const map = (orphans?.inodeMap ?? MerkleMap.build(store, [])).update(orphanChanges);
+  return { root, orphans: map.count() === 0 ? undefined : (map.root as Hash) };
+}

@@ -1,0 +1,120 @@
+import { type ByteString, toBuffer } from '../base/bytes.js';
+import { type Database, openDatabase } from '../base/database.js';
+import { decodeEntry, type Entry, encodeEntry } from '../scheme/filesystem/directory-tree.js';
+import { decodeChunk, encodeChunk, encodeLiteral, offsetKey } from '../scheme/filesystem/file-tree.js';
+import { type Attributes, decodeInode, encodeInode, type InodeId } from '../scheme/filesystem/inode.js';
+import { type ByteSource, isStored, type Span } from '../scheme/filesystem/span.js';
+import { Changes } from './changes.js';
+
+// Rows carry the commit that wrote them, and are never overwritten. So the state at any commit can be read,
+// and recovery can stop before one whose spooled bytes a power cut took.
+const TABLES = `
+  CREATE TABLE commits (number INTEGER PRIMARY KEY, spoolSize, spoolChecksum, follows, synced);
+  CREATE TABLE inodes (born, id, record);
+  CREATE TABLE entries (born, directory, name, entry);
+  CREATE TABLE extents (row INTEGER PRIMARY KEY, born, died, inode, start, end, spoolOffset, chunk)`;
+
+export interface CommitRow {
+  /** Counts from one. */
+  number: number;
+  spoolSize: number;
+  spoolChecksum: number;
+  /** How many commits of the previous generation this one builds on. */
+  follows: number;
+  /** How many commits were known to be durable. Losing one of those is damage, not a power cut. */
+  synced: number;
+}
+
+/** What one commit writes. */
+export interface CommitBatch {
+  inodes: Map<InodeId, Attributes | null>;
+  entries: [directory: InodeId, name: ByteString, entry: Entry | null][];
+  extents: Map<Span, { row: number; inode: InodeId }>;
+  deadExtentRows: number[];
+}
+
+type ExtentRow = [
+  inode: InodeId,
+  start: number,
+  end: number,
+  spoolOffset: number | null,
+  chunk: Buffer | null,
+];
+
+/** Data that is in the store already is named as a file tree would name it. */
+function chunkColumn({ start, end, source, at }: Span): Buffer | null {
+  if (isStored(source)) return encodeChunk(source, at, end - start);
+  return Buffer.isBuffer(source) ? encodeLiteral(source.subarray(at, at + end - start)) : null;
+}
+
+/** One generation's SQLite database. Commits reach the operating system at once; syncing them is the caller's. */
+export class Tables {
+  readonly #database: Database;
+  readonly #write: (commit: CommitRow, batch: CommitBatch) => void;
+
+  constructor(path: string) {
+    const database = openDatabase(path, { format: 1, tables: TABLES, synchronous: 'OFF', pageSize: 2048 });
+    // The file is unlinked after its flush, so a checkpoint would be wasted, but one at close must be safe.
+    database.pragma('wal_autocheckpoint = 0');
+    database.pragma('synchronous = NORMAL');
+    database.pragma('cache_size = 64');
+    this.#database = database;
+    const addCommit = database.prepare('INSERT INTO commits VALUES (?, ?, ?, ?, ?)');
+    const addInode = database.prepare('INSERT INTO inodes VALUES (?, ?, ?)');
+    const addEntry = database.prepare('INSERT INTO entries VALUES (?, ?, ?, ?)');
+    const addExtent = database.prepare('INSERT INTO extents VALUES (?, ?, NULL, ?, ?, ?, ?, ?)');
+    const endExtent = database.prepare('UPDATE extents SET died = ? WHERE row = ?');
+    this.#write = database.transaction((commit: CommitRow, batch: CommitBatch) => {
+      const { number } = commit;
+      addCommit.run(number, commit.spoolSize, commit.spoolChecksum, commit.follows, commit.synced);
+      for (const [id, attributes] of batch.inodes)
+        addInode.run(number, id, attributes && encodeInode(attributes));
+      for (const [directory, name, entry] of batch.entries) {
+        addEntry.run(number, directory, toBuffer(name), entry && encodeEntry(entry));
+      }
+      for (const row of batch.deadExtentRows) endExtent.run(number, row);
+      for (const [extent, { row, inode }] of batch.extents) {
+        const chunk = chunkColumn(extent);
+        const spoolOffset = extent.source === undefined || chunk !== null ? null : extent.at;
+        addExtent.run(row, number, inode, extent.start, extent.end, spoolOffset, chunk);
+      }
+    });
+  }
+
+  commit(commit: CommitRow, batch: CommitBatch): void {
+    this.#write(commit, batch);
+  }
+
+  commits(): CommitRow[] {
+    return this.#database.prepare<[], CommitRow>('SELECT * FROM commits ORDER BY number').all();
+  }
+
+  /** The state after the commit numbered `last`. */
+  load(last: number, spool: ByteSource): Changes {
+    const changes = new Changes();
+    const rows = <Row>(query: string): Iterable<Row> =>
+      this.#database.prepare<[{ last: number }], Row>(query).raw().iterate({ last });
+    const inodes = 'SELECT id, record, max(born) FROM inodes WHERE born <= @last GROUP BY id';
+    for (const [id, record] of rows<[InodeId, Buffer | null]>(inodes)) {
+      changes.inodes.set(id, record && decodeInode(id, record));
+    }
+    const entries = 'SELECT directory, name, entry FROM entries WHERE born <= @last ORDER BY rowid';
+    for (const [directory, name, entry] of rows<[InodeId, Buffer, Buffer | null]>(entries)) {
+      changes.setEntry(directory, name.toString('latin1'), entry && decodeEntry(entry));
+    }
+    const extents = `SELECT inode, start, end, spoolOffset, chunk FROM extents
+      WHERE born <= @last AND (died IS NULL OR died > @last) ORDER BY inode, start`;
+    for (const [inode, start, end, at, chunk] of rows<ExtentRow>(extents)) {
+      const source = at === null ? undefined : spool;
+      changes.writeExtent(
+        inode,
+        chunk ? decodeChunk([offsetKey(end), chunk]) : { start, end, source, at: at ?? 0 },
+      );
+    }
+    return changes;
+  }
+
+  close(): void {
+    this.#database.close();
+  }
+}

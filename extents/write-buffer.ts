@@ -1,0 +1,199 @@
+import type { ByteString } from '../base/bytes.js';
+import type { Entry } from '../scheme/filesystem/directory-tree.js';
+import {
+  type Attributes,
+  type Inode,
+  type InodeId,
+  isFile,
+  MAX_FILE_BYTES,
+} from '../scheme/filesystem/inode.js';
+import { hole, type Span } from '../scheme/filesystem/span.js';
+import { Tree } from '../scheme/filesystem/tree.js';
+import type { Store } from '../store/store.js';
+import type { FlushedState, SealedGeneration } from './flush.js';
+import { Generation } from './generation.js';
+import { removeGeneration } from './generation-files.js';
+import { detached, Overlay } from './overlay.js';
+import { recoverGenerations } from './recovery.js';
+
+export interface Usage {
+  rows: number;
+  bytes: number;
+}
+
+/**
+ * One branch's unflushed changes, in generations over its flushed state. The caller holds the branch's lock,
+ * and decides when to commit, seal and flush. Every change to an inode's entries or extents must come with a
+ * `setInode`, in the same turn of the event loop, so that a commit never splits an operation.
+ */
+export class WriteBuffer {
+  readonly view: Overlay;
+  readonly #store: Store;
+  readonly #directory: string;
+  #state: FlushedState;
+  #open: Generation;
+  /** Oldest first. */
+  readonly #sealed: Generation[];
+  /** Inodes still in use that a replaced tree held, each with that tree. */
+  #departed = new Map<InodeId, Tree>();
+  /** The tree that was just replaced, until its inodes in use are known. */
+  #former: Tree | undefined;
+
+  private constructor(
+    store: Store,
+    directory: string,
+    state: FlushedState,
+    flushed: number,
+    sealed: Generation[],
+  ) {
+    this.#store = store;
+    this.#directory = directory;
+    this.#state = state;
+    this.#sealed = sealed;
+    const last = sealed.at(-1);
+    this.#open = new Generation(directory, (last?.number ?? flushed) + 1, last?.commits ?? 0);
+    this.view = new Overlay(new Tree(store, state.root));
+    this.#resetView();
+  }
+
+  /** `state` includes the generations up to `flushed`. Later ones that a crash left come back sealed. */
+  static async open(
+    store: Store,
+    directory: string,
+    state: FlushedState,
+    flushed: number,
+  ): Promise<WriteBuffer> {
+    return new WriteBuffer(store, directory, state, flushed, await recoverGenerations(directory, flushed));
+  }
+
+  get state(): FlushedState {
+    return this.#state;
+  }
+
+  get openUsage(): Usage {
+    return { rows: this.#open.rows, bytes: this.#open.spooledBytes };
+  }
+
+  /** Of all generations together. */
+  get usage(): Usage {
+    const usage = this.openUsage;
+    for (const generation of this.#sealed) {
+      usage.rows += generation.rows;
+      usage.bytes += generation.spooledBytes;
+    }
+    return usage;
+  }
+
+  get sealed(): SealedGeneration[] {
+    return this.#sealed.map(({ number, commits }) => ({ directory: this.#directory, number, commits }));
+  }
+
+  /** See `Generation.spool`. */
+  spool(start: number, bytes: Uint8Array): Span {
+    return this.#open.spool(start, bytes);
+  }
+
+  /** Call it before changing an inode. It may fail, unlike the changes themselves. */
+  prepare(attributes: Attributes): void {
+    const { id, size } = attributes;
+    if (!this.#departed.has(id)) return;
+    // A flush knows nothing of replaced trees, so the buffer takes the inode over, sharing its chunks.
+    const spans = isFile(attributes) ? [hole(0, MAX_FILE_BYTES), ...this.view.spans(id, 0, size)] : [];
+    for (const span of spans) this.#open.writeExtent(id, span);
+    this.#open.setInode(id, attributes);
+    this.#departed.delete(id);
+  }
+
+  setInode(attributes: Attributes): void {
+    this.#open.setInode(attributes.id, attributes);
+  }
+
+  /** Forgets an inode that has no names and no users. */
+  dropInode(id: InodeId): void {
+    if (!this.#departed.delete(id)) this.#open.setInode(id, null);
+  }
+
+  setEntry(directory: InodeId, name: ByteString, entry: Entry | null): void {
+    this.#open.setEntry(directory, name, entry);
+  }
+
+  writeExtent(file: InodeId, extent: Span): void {
+    this.#open.writeExtent(file, extent);
+  }
+
+  /** From here on the changes so far survive the death of this process. */
+  commit(): void {
+    this.#open.commit();
+  }
+
+  /** From here on they survive a power cut. */
+  async sync(): Promise<void> {
+    const open = this.#open;
+    open.commit();
+    // Older ones first: a generation marked as synced must never follow one that is not.
+    await Promise.all(this.#sealed.map((generation) => generation.sync(true)));
+    if (open === this.#open || this.#sealed.includes(open)) await open.sync(open !== this.#open);
+  }
+
+  /** Ends the open generation, unless it is empty. This is the instant that a snapshot shows. */
+  seal(): void {
+    const ending = this.#open;
+    if (ending.isEmpty) return;
+    ending.commit();
+    this.#sealed.push(ending);
+    this.#open = new Generation(this.#directory, ending.number + 1, ending.commits);
+    this.#resetView();
+  }
+
+  /** Drops the oldest sealed generation, which `state` includes and has made durable. */
+  async retire(state: FlushedState): Promise<void> {
+    const generation = this.#sealed.shift();
+    this.#state = state;
+    this.#resetView();
+    await generation?.close(() => removeGeneration(this.#directory, generation.number));
+  }
+
+  /**
+   * Moves to another tree, in place of what `previous` showed. Neither buffer may hold changes, and they may
+   * be one. Inodes of the old tree stay readable during `keepInUse`, which names those that must stay longer.
+   */
+  async replaceTree(
+    previous: WriteBuffer,
+    root: FlushedState['root'],
+    keepInUse: (before: Tree, after: Tree, keep: (id: InodeId) => void) => Promise<void>,
+  ): Promise<void> {
+    const [before, after] = [previous.view.tree, new Tree(this.#store, root)];
+    const departed = new Map(previous.#departed);
+    const orphans = previous.#orphanTree();
+    if (orphans !== undefined) for (const id of orphans.ids()) departed.set(id, orphans);
+    for (const id of departed.keys()) if (after.inode(id) !== undefined) departed.delete(id);
+    this.#departed = departed;
+    this.#state = { root, orphans: undefined };
+    this.#former = before;
+    this.#resetView();
+    try {
+      await keepInUse(before, after, (id) => departed.set(id, before));
+    } finally {
+      this.#former = undefined;
+      this.#resetView();
+    }
+  }
+
+  /** Whatever is not flushed stays on disk, for the next `open`. */
+  async close(): Promise<void> {
+    await Promise.all([...this.#sealed, this.#open].map((generation) => generation.close()));
+  }
+
+  #orphanTree(): Tree | undefined {
+    return this.#state.orphans && new Tree(this.#store, this.#state.orphans);
+  }
+
+  #resetView(): void {
+    const layers = [...this.#sealed, this.#open].reverse().map((generation) => generation.changes);
+    const orphans = this.#orphanTree();
+    this.view.reset(new Tree(this.#store, this.#state.root), layers, (id): Inode | undefined => {
+      const inode = orphans?.inode(id) ?? (this.#departed.get(id) ?? this.#former)?.inode(id);
+      return inode && detached(inode);
+    });
+  }
+}

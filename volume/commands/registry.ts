@@ -1,0 +1,14 @@
+import type { Command } from './command.js';
+import { restore } from './restore.js';
+import { snapshot } from './snapshot.js';
+
+const COMMANDS = { restore, snapshot };
+
+export type CommandName = keyof typeof COMMANDS;
+export type ArgumentOf<Name extends CommandName> = Parameters<(typeof COMMANDS)[Name]['run']>[1];
+export type ResultOf<Name extends CommandName> = ReturnType<(typeof COMMANDS)[Name]['run']>;
+
+export const isCommandName = (name: string): name is CommandName => Object.hasOwn(COMMANDS, name);
+
+/** Commands are found by name, because a function cannot cross a thread or a socket. */
+export const commandNamed = (name: CommandName): Command<unknown, unknown> => COMMANDS[name];

@@ -1,0 +1,44 @@
+import { existsSync, readdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { FIRST_BRANCH, REF } from '../dag/ref-names.js';
+import { filesystemScheme } from '../scheme/filesystem/filesystem-scheme.js';
+import { isVacant } from '../store/store-directory.js';
+import { type ImportOptions, importDirectory } from './import-directory.js';
+import { Repository, type StoreAccess } from './repository.js';
+
+/** A directory that becomes a new store's first version. */
+export interface FirstVersion extends Pick<ImportOptions, 'onEntry'> {
+  directory: string;
+  author: string;
+}
+
+/** Makes a store, or on failure nothing. Returns a way to take it back, for a caller whose next step fails. */
+export function createStore(access: StoreAccess, first?: FirstVersion): () => void {
+  const { path } = access;
+  const [didExist, wasVacant] = [existsSync(path), isVacant(path)];
+  const remove = (): void => {
+    const made = didExist ? readdirSync(path).map((name) => join(path, name)) : [path];
+    for (const part of made) rmSync(part, { recursive: true, force: true });
+  };
+  let isOurs = false;
+  try {
+    Repository.create(access, (repository) => {
+      isOurs = wasVacant;
+      if (first !== undefined) importFirst(repository, first);
+    });
+  } catch (error) {
+    if (isOurs) remove();
+    throw error;
+  }
+  return remove;
+}
+
+function importFirst(repository: Repository, { directory, author, ...options }: FirstVersion): void {
+  const { store, history, refs, access } = repository;
+  const root = filesystemScheme.apply(store, filesystemScheme.empty(store), (editor) =>
+    importDirectory(editor, directory, { ...options, exclude: access.path }),
+  );
+  const about = { time: Date.now(), author, message: `Import ${directory}`, automatic: false };
+  const { id } = history.write({ scheme: filesystemScheme.name, root, parents: [], ...about });
+  repository.commit([refs.change(REF.work + FIRST_BRANCH, root), refs.change(REF.head + FIRST_BRANCH, id)]);
+}

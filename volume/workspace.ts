@@ -1,0 +1,228 @@
+import { VarveError } from '../base/errors.js';
+import { NotReady } from '../base/posix-error.js';
+import type { Overlay } from '../extents/overlay.js';
+import type { WriteBuffer } from '../extents/write-buffer.js';
+import type { InodeId } from '../scheme/filesystem/inode.js';
+import type { Tree } from '../scheme/filesystem/tree.js';
+import type { Hash } from '../store/hash.js';
+import { ClaimedBranch } from './claimed-branch.js';
+import { type ArgumentOf, type CommandName, commandNamed, type ResultOf } from './commands/registry.js';
+import { type BufferLimits, DEFAULT_LIMITS, Pacer } from './pacer.js';
+import type { WorkingState } from './posix/working-state.js';
+import type { Repository } from './repository.js';
+import { inlineRunner, type Runner, WorkerRunner } from './runner.js';
+
+/** Whatever shows a workspace to programs, and so may have parts of it cached: a mount. */
+export interface Presenter {
+  /** Whether a program may still use the inode. */
+  holds(id: InodeId): boolean;
+  /** Brings in the writes that the cache still has, such as the dirty pages of a shared mapping. */
+  collectWrites(): Promise<void>;
+  /**
+   * The tree was replaced. Writers wait until this settles. It calls `keep` for each inode that it holds and
+   * `after` lacks. What it returns runs once writers go on, and drops what is stale from the cache.
+   */
+  treeReplaced(before: Tree, after: Tree, keep: (id: InodeId) => void): Promise<() => Promise<void>>;
+}
+
+export interface WorkspaceOptions {
+  /** The store's default branch when not given. */
+  branch?: string | undefined;
+  /** Flush and run commands on a worker thread, so that this one stays free to serve. */
+  background?: boolean;
+  limits?: BufferLimits;
+  /** Hears of a commit or flush that failed in the background. Later syncs and commands report it too. */
+  onError?: (error: VarveError) => void;
+}
+
+/** A branch that is open for writing: its live state, and the commands that act on it, one at a time. */
+export class Workspace implements WorkingState {
+  readonly repository: Repository;
+  presenter: Presenter | undefined;
+  readonly #runner: Runner;
+  readonly #pacer: Pacer;
+  #claimed: ClaimedBranch;
+  #queue: Promise<unknown> = Promise.resolve();
+  /** Set while a command has the tree. */
+  #frozen: Promise<void> | undefined;
+  #isClosed = false;
+
+  private constructor(
+    repository: Repository,
+    runner: Runner,
+    claimed: ClaimedBranch,
+    options: WorkspaceOptions,
+  ) {
+    this.repository = repository;
+    this.#runner = runner;
+    this.#claimed = claimed;
+    const target = {
+      buffer: () => this.#claimed.buffer,
+      flush: () => this.#enqueue(() => this.#flush()),
+      onError: options.onError ?? (() => {}),
+    };
+    this.#pacer = new Pacer(target, repository.access.path, options.limits ?? DEFAULT_LIMITS);
+    if (claimed.buffer.sealed.length > 0) this.#pacer.noteChange();
+  }
+
+  /** The repository stays the caller's to close. */
+  static async open(repository: Repository, options: WorkspaceOptions = {}): Promise<Workspace> {
+    const branch = options.branch ?? repository.defaultBranch;
+    repository.workingRoot(branch);
+    const runner = options.background ? new WorkerRunner(repository.access) : inlineRunner(repository);
+    try {
+      return new Workspace(
+        repository,
+        runner,
+        await ClaimedBranch.claim(repository, runner, branch),
+        options,
+      );
+    } catch (error) {
+      await runner.close();
+      throw error;
+    }
+  }
+
+  get branch(): string {
+    return this.#claimed.name;
+  }
+
+  /** Another object after a change of branch. */
+  get view(): Overlay {
+    return this.#claimed.buffer.view;
+  }
+
+  get availableBytes(): number {
+    return this.#pacer.availableBytes;
+  }
+
+  change(growth: number): WriteBuffer {
+    this.#checkOpen();
+    if (this.#frozen !== undefined) throw new NotReady(this.#frozen);
+    this.#pacer.admit(growth);
+    return this.#claimed.buffer;
+  }
+
+  isHeld(id: InodeId): boolean {
+    return this.presenter?.holds(id) ?? false;
+  }
+
+  /** `fsync`, of everything: once it returns, all changes so far survive a power cut. */
+  async sync(): Promise<void> {
+    if (this.#pacer.flushError === undefined) {
+      try {
+        await this.#claimed.buffer.sync();
+        // The next commit records what was synced.
+        this.#pacer.noteChange();
+        return;
+      } catch {
+        // A flush makes the same changes durable by another way, or says why it cannot.
+      }
+    }
+    await this.#enqueue(() => this.#flush());
+  }
+
+  /** Puts all changes so far in the store, and returns the root that shows them. */
+  async flush(): Promise<Hash> {
+    await this.presenter?.collectWrites();
+    return this.#enqueue(() => this.#flush());
+  }
+
+  async execute<Name extends CommandName>(name: Name, argument: ArgumentOf<Name>): Promise<ResultOf<Name>> {
+    await this.presenter?.collectWrites();
+    const { result, dropStale } = await this.#enqueue(async () => {
+      await this.#flush();
+      if (commandNamed(name).isExclusive) return this.#runExclusive(name, argument);
+      return {
+        ...(await this.#runner.run('command', { branch: this.branch, name, argument })),
+        dropStale: undefined,
+      };
+    });
+    // Outside the queue, since it waits for writers, which may be waiting for a flush.
+    await dropStale?.();
+    return result as ResultOf<Name>;
+  }
+
+  /** Flushes, and gives up the branch. If the flush fails, the changes stay in the buffer for the next open. */
+  async close(): Promise<void> {
+    if (this.#isClosed) return;
+    this.#pacer.stop();
+    const flushed = this.#enqueue(() => this.#flush());
+    this.#isClosed = true;
+    try {
+      await flushed;
+    } catch (error) {
+      await this.#claimed.buffer.sync();
+      throw error;
+    } finally {
+      await this.#claimed.release();
+      await this.#runner.close();
+    }
+  }
+
+  #checkOpen(): void {
+    if (this.#isClosed) throw new VarveError('refused', 'the volume is closed');
+  }
+
+  #enqueue<T>(task: () => Promise<T>): Promise<T> {
+    this.#checkOpen();
+    const result = this.#queue.then(task);
+    this.#queue = Promise.allSettled([result]);
+    return result;
+  }
+
+  async #flush(): Promise<Hash> {
+    const claimed = this.#claimed;
+    try {
+      claimed.buffer.seal();
+      await claimed.flushSealed(() => this.#pacer.noteFlush());
+    } catch (error) {
+      this.#pacer.noteFlush(error);
+      throw error;
+    }
+    this.#pacer.noteFlush();
+    return claimed.buffer.state.root;
+  }
+
+  async #runExclusive(
+    name: CommandName,
+    argument: unknown,
+  ): Promise<{ result: unknown; dropStale: (() => Promise<void>) | undefined }> {
+    const job = { branch: this.branch, name, argument };
+    const claimed = [this.#claimed];
+    let thaw = (): void => {};
+    try {
+      for (const branch of new Set(await this.#runner.run('claims', job))) {
+        if (branch === this.branch) continue;
+        const other = await ClaimedBranch.claim(this.repository, this.#runner, branch);
+        claimed.push(other);
+        await other.flushSealed();
+      }
+      this.#frozen = new Promise((resolve) => {
+        thaw = resolve;
+      });
+      await this.#flush();
+      const { result, branch } = await this.#runner.run('command', job);
+      const next = claimed.find((candidate) => candidate.name === branch);
+      if (next === undefined) throw new Error(`${name} moved to a branch that it had not claimed`);
+      return { result, dropStale: await this.#show(next) };
+    } finally {
+      this.#frozen = undefined;
+      thaw();
+      for (const other of claimed) if (other !== this.#claimed) await other.release();
+    }
+  }
+
+  /** Makes the live state that of `next`, as the store now has it. */
+  async #show(next: ClaimedBranch): Promise<(() => Promise<void>) | undefined> {
+    const previous = this.#claimed;
+    const root = this.repository.workingRoot(next.name);
+    if (next === previous && root === previous.buffer.state.root) return undefined;
+    let dropStale: (() => Promise<void>) | undefined;
+    this.#claimed = next;
+    await next.buffer.replaceTree(previous.buffer, root, async (before, after, keep) => {
+      dropStale = await this.presenter?.treeReplaced(before, after, keep);
+    });
+    return dropStale;
+  }
+}
