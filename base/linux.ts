@@ -23,7 +23,6 @@ const native = {
   fcntl: libc.func('int fcntl(int fd, int command, int argument)'),
   lseek: libc.func('int64_t lseek(int fd, int64_t offset, int whence)'),
   mount: libc.func('int mount(str source, str target, str type, unsigned long flags, str options)'),
-  umount2: libc.func('int umount2(str target, int flags)'),
   llistxattr: libc.func('long llistxattr(const void *path, void *names, size_t size)'),
   lgetxattr: libc.func('long lgetxattr(const void *path, const void *name, void *value, size_t size)'),
 };
@@ -83,10 +82,6 @@ export const MOUNT_FLAGS = { readOnly: 1, noSetuid: 2, noDevices: 4, noAccessTim
 
 export function mount(source: string, target: string, type: string, flags: number, options: string): void {
   checked(native.mount(source, target, type, flags, options));
-}
-
-export function unmount(target: string, detach: boolean): void {
-  checked(native.umount2(target, detach ? 2 : 0));
 }
 
 /** Mounts through libfuse3, which runs `fusermount3` for an ordinary user. Gives -1 and prints on failure. */

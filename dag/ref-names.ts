@@ -11,7 +11,40 @@ export const REF = {
   orphans: 'orphans/',
   /** The number of the last write buffer generation that a branch's working state includes. */
   flushed: 'flushed/',
+  /**
+   * An automatic version, as `checkpoints/BRANCH:TIME`, with the milliseconds in 15 digits. Its parent is the
+   * branch's head at that time, and nothing descends from it, so dropping the ref is all it takes to thin them.
+   */
+  checkpoint: 'checkpoints/',
+  /** The version that a branch is merging, while conflicts remain. */
+  merging: 'merging/',
+  /** One blob that lists that merge's conflicts. */
+  conflicts: 'conflicts/',
+  /** A remote's branch as last seen, as `remotes/REMOTE/BRANCH`. */
+  remote: 'remotes/',
 } as const;
+
+/** What a ref's value is: a version's id, a Scheme's root, a blob that refers to nothing, or no hash at all. */
+export type RefTarget = 'version' | 'root' | 'blob' | 'text';
+
+const TARGETS: Record<keyof typeof REF, RefTarget> = {
+  head: 'version',
+  tag: 'version',
+  work: 'root',
+  orphans: 'root',
+  flushed: 'text',
+  checkpoint: 'version',
+  merging: 'version',
+  conflicts: 'blob',
+  remote: 'version',
+};
+
+/** Undefined for a kind of ref that this release does not know, which may need any blob. */
+export function refTarget(name: string): RefTarget | undefined {
+  if (name === DEFAULT_BRANCH_REF) return 'text';
+  const kind = (Object.keys(REF) as (keyof typeof REF)[]).find((key) => name.startsWith(REF[key]));
+  return kind && TARGETS[kind];
+}
 
 /** Holds the name of the branch to use when none is given. */
 export const DEFAULT_BRANCH_REF = 'default-branch';

@@ -36,8 +36,6 @@ export class WriteBuffer {
   readonly #sealed: Generation[];
   /** Inodes still in use that a replaced tree held, each with that tree. */
   #departed = new Map<InodeId, Tree>();
-  /** The tree that was just replaced, until its inodes in use are known. */
-  #former: Tree | undefined;
 
   private constructor(
     store: Store,
@@ -155,28 +153,22 @@ export class WriteBuffer {
 
   /**
    * Moves to another tree, in place of what `previous` showed. Neither buffer may hold changes, and they may
-   * be one. Inodes of the old tree stay readable during `keepInUse`, which names those that must stay longer.
+   * be one. `keepInUse` names the inodes of the old tree that must stay readable though the new one lacks them.
    */
-  async replaceTree(
+  replaceTree<T>(
     previous: WriteBuffer,
     root: FlushedState['root'],
-    keepInUse: (before: Tree, after: Tree, keep: (id: InodeId) => void) => Promise<void>,
-  ): Promise<void> {
+    keepInUse: (before: Tree, after: Tree, keep: (id: InodeId) => void) => T,
+  ): T {
     const [before, after] = [previous.view.tree, new Tree(this.#store, root)];
     const departed = new Map(previous.#departed);
     const orphans = previous.#orphanTree();
-    if (orphans !== undefined) for (const id of orphans.ids()) departed.set(id, orphans);
-    for (const id of departed.keys()) if (after.inode(id) !== undefined) departed.delete(id);
     this.#departed = departed;
     this.#state = { root, orphans: undefined };
-    this.#former = before;
     this.#resetView();
-    try {
-      await keepInUse(before, after, (id) => departed.set(id, before));
-    } finally {
-      this.#former = undefined;
-      this.#resetView();
-    }
+    if (orphans !== undefined) for (const id of orphans.ids()) departed.set(id, orphans);
+    for (const id of departed.keys()) if (after.inode(id) !== undefined) departed.delete(id);
+    return keepInUse(before, after, (id) => departed.set(id, before));
   }
 
   /** Whatever is not flushed stays on disk, for the next `open`. */
@@ -192,7 +184,7 @@ export class WriteBuffer {
     const layers = [...this.#sealed, this.#open].reverse().map((generation) => generation.changes);
     const orphans = this.#orphanTree();
     this.view.reset(new Tree(this.#store, this.#state.root), layers, (id): Inode | undefined => {
-      const inode = orphans?.inode(id) ?? (this.#departed.get(id) ?? this.#former)?.inode(id);
+      const inode = orphans?.inode(id) ?? this.#departed.get(id)?.inode(id);
       return inode && detached(inode);
     });
   }

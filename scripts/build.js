@@ -1,5 +1,5 @@
 // dist/lib mirrors the source, file for file. dist/bin is the program, bundled so that it starts quickly.
-import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import { sourceFiles } from './layers.js';
 
@@ -16,8 +16,8 @@ rmSync('dist', { recursive: true, force: true });
 await build({ ...common, entryPoints: sourceFiles(), outbase: '.', outdir: 'dist/lib' });
 await build({
   ...common,
-  // The output is flat, so the worker is a sibling of the code that starts it, as it is in dist/lib.
-  entryPoints: ['cli/varve.ts', 'volume/worker.ts'].filter((path) => existsSync(path)),
+  // The output is flat, so the daemon and the worker are siblings of the code that starts them, as in dist/lib.
+  entryPoints: ['cli/varve.ts', 'cli/daemon.ts', 'volume/worker.ts'],
   entryNames: '[name]',
   outdir: 'dist/bin',
   bundle: true,

@@ -1,10 +1,11 @@
 import { hash } from 'node:crypto';
-import { mkdirSync } from 'node:fs';
+import { existsSync, mkdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { VarveError } from '../base/errors.js';
 import { syncPath } from '../base/files.js';
 import { Lock } from '../base/lock.js';
 import { REF } from '../dag/ref-names.js';
+import { listGenerations } from '../extents/generation-files.js';
 import { WriteBuffer } from '../extents/write-buffer.js';
 import { filesystemScheme } from '../scheme/filesystem/filesystem-scheme.js';
 import type { Hash } from '../store/hash.js';
@@ -14,6 +15,12 @@ import type { Runner } from './runner.js';
 /** Where a branch's write buffer and lock live. A hash, since branch names may be long or hold slashes. */
 export const bufferDirectory = (store: string, branch: string): string =>
   join(store, 'buffers', hash('sha256', branch).slice(0, 32));
+
+/** Whether the branch has changes that are not flushed, or did when its owner died. */
+export function hasBufferedChanges({ access }: Repository, branch: string): boolean {
+  const directory = bufferDirectory(access.path, branch);
+  return existsSync(directory) && listGenerations(directory).length > 0;
+}
 
 /** The sole right to change one branch's working state, with that branch's write buffer. */
 export class ClaimedBranch {

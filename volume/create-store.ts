@@ -1,10 +1,11 @@
 import { existsSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { FIRST_BRANCH, REF } from '../dag/ref-names.js';
+import type { StoreAccess } from '../dag/version-store.js';
 import { filesystemScheme } from '../scheme/filesystem/filesystem-scheme.js';
 import { isVacant } from '../store/store-directory.js';
 import { type ImportOptions, importDirectory } from './import-directory.js';
-import { Repository, type StoreAccess } from './repository.js';
+import { Repository } from './repository.js';
 
 /** A directory that becomes a new store's first version. */
 export interface FirstVersion extends Pick<ImportOptions, 'onEntry'> {

@@ -1,7 +1,8 @@
 import { Worker } from 'node:worker_threads';
 import { fromWire, toVarveError, VarveError, type WireError } from '../base/errors.js';
+import type { StoreAccess } from '../dag/version-store.js';
 import { type JobInput, type JobName, type JobOutput, runJob } from './jobs.js';
-import type { Repository, StoreAccess } from './repository.js';
+import type { Repository } from './repository.js';
 
 /** Runs jobs in the order given. */
 export interface Runner {

@@ -19,10 +19,10 @@ export interface Presenter {
   /** Brings in the writes that the cache still has, such as the dirty pages of a shared mapping. */
   collectWrites(): Promise<void>;
   /**
-   * The tree was replaced. Writers wait until this settles. It calls `keep` for each inode that it holds and
-   * `after` lacks. What it returns runs once writers go on, and drops what is stale from the cache.
+   * The tree was replaced. It calls `keep` for each inode that it holds and `after` lacks. What it returns
+   * runs once writers go on, and drops what is stale from the cache.
    */
-  treeReplaced(before: Tree, after: Tree, keep: (id: InodeId) => void): Promise<() => Promise<void>>;
+  treeReplaced(before: Tree, after: Tree, keep: (id: InodeId) => void): () => Promise<void>;
 }
 
 export interface WorkspaceOptions {
@@ -205,7 +205,7 @@ export class Workspace implements WorkingState {
       const { result, branch } = await this.#runner.run('command', job);
       const next = claimed.find((candidate) => candidate.name === branch);
       if (next === undefined) throw new Error(`${name} moved to a branch that it had not claimed`);
-      return { result, dropStale: await this.#show(next) };
+      return { result, dropStale: this.#show(next) };
     } finally {
       this.#frozen = undefined;
       thaw();
@@ -214,15 +214,13 @@ export class Workspace implements WorkingState {
   }
 
   /** Makes the live state that of `next`, as the store now has it. */
-  async #show(next: ClaimedBranch): Promise<(() => Promise<void>) | undefined> {
+  #show(next: ClaimedBranch): (() => Promise<void>) | undefined {
     const previous = this.#claimed;
     const root = this.repository.workingRoot(next.name);
     if (next === previous && root === previous.buffer.state.root) return undefined;
-    let dropStale: (() => Promise<void>) | undefined;
     this.#claimed = next;
-    await next.buffer.replaceTree(previous.buffer, root, async (before, after, keep) => {
-      dropStale = await this.presenter?.treeReplaced(before, after, keep);
-    });
-    return dropStale;
+    return next.buffer.replaceTree(previous.buffer, root, (before, after, keep) =>
+      this.presenter?.treeReplaced(before, after, keep),
+    );
   }
 }

@@ -1,9 +1,11 @@
 // Cases are small programs in child processes: those can change user, reach every system call, and be
 // given up on when a mount hangs.
-import { spawn } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 
 const PRELUDE = fileURLToPath(new URL('prelude.py', import.meta.url));
+// Found once: a version manager's `python3` wrapper can take longer to start than a case takes to run.
+const PYTHON = execFileSync('python3', ['-c', 'import sys; print(sys.executable)']).toString().trim();
 const TIMEOUT_MS = 180_000;
 const ORDINARY_USER = ['setpriv', '--reuid=4001', '--regid=4001', '--clear-groups'];
 const SHELL_PRELUDE = [
@@ -15,7 +17,7 @@ const SHELL_PRELUDE = [
 
 /** A Python program that has the names in prelude.py. Backslashes are Python's. */
 export function python(...template) {
-  return { command: ['python3', '-I', '-S', '-B', PRELUDE, String.raw(...template)] };
+  return { command: [PYTHON, '-I', '-S', '-B', PRELUDE, String.raw(...template)] };
 }
 
 /** A bash program that stops at the first failure. `same ACTUAL EXPECTED` compares. */

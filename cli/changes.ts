@@ -1,0 +1,40 @@
+// How `status` and `diff` show what changed.
+import { filesystemScheme } from '../scheme/filesystem/filesystem-scheme.js';
+import { isDirectory } from '../scheme/filesystem/inode.js';
+import { type ChangeKind, diffPaths, type PathChange } from '../scheme/filesystem/path-diff.js';
+import { Tree } from '../scheme/filesystem/tree.js';
+import type { Output, Style } from './output.js';
+import type { Target } from './target.js';
+import { decodeName } from './text.js';
+
+const STYLES: Record<ChangeKind, Style> = {
+  added: 'green',
+  deleted: 'red',
+  modified: 'yellow',
+  renamed: 'cyan',
+  metadata: 'magenta',
+};
+
+/** With no `from`, as before the first snapshot, everything under the root is added. */
+export function* changesBetween(from: Tree | undefined, to: Tree): Generator<PathChange> {
+  for (const change of diffPaths(from ?? new Tree(to.store, filesystemScheme.empty(to.store)), to)) {
+    if (from !== undefined || change.path !== '') yield change;
+  }
+}
+
+export function* changesJson(changes: Iterable<PathChange>): Generator<object> {
+  for (const { kind, path, from } of changes) {
+    yield { kind, path: decodeName(path) || '.', from: from && decodeName(from) };
+  }
+}
+
+export function changeLine(
+  { kind, path, from, before, after }: PathChange,
+  target: Target,
+  output: Output,
+): string {
+  const inode = after ?? before;
+  const shown = (each: string): string => target.shownPath(each) + (inode && isDirectory(inode) ? '/' : '');
+  const paths = from === undefined ? shown(path) : `${shown(from)} -> ${shown(path)}`;
+  return `${output.paint(STYLES[kind], kind.padEnd(8))}  ${paths}`;
+}

@@ -1,0 +1,17 @@
+import type { Command } from './command.js';
+
+/** In the order that help lists them. Each is loaded only when needed, so that the program starts quickly. */
+export const COMMANDS: Record<string, () => Promise<{ default: Command }>> = {
+  mount: () => import('./commands/mount.js'),
+  unmount: () => import('./commands/unmount.js'),
+  mounts: () => import('./commands/mounts.js'),
+  init: () => import('./commands/init.js'),
+
+  status: () => import('./commands/status.js'),
+  snapshot: () => import('./commands/snapshot.js'),
+  log: () => import('./commands/log.js'),
+  diff: () => import('./commands/diff.js'),
+  restore: () => import('./commands/restore.js'),
+};
+
+export const ALIASES: Record<string, string> = { umount: 'unmount', commit: 'snapshot' };

@@ -1,0 +1,130 @@
+import { statSync } from 'node:fs';
+import { present, VarveError } from '../../base/errors.js';
+import { resolveRevision } from '../../dag/revision.js';
+import type { StoreAccess } from '../../dag/version-store.js';
+import { BranchHandle, findWriter } from '../../mount/branch-handle.js';
+import type { MountInfo } from '../../mount/control/protocol.js';
+import type { DaemonOptions } from '../../mount/daemon.js';
+import { DRIVER_NAMES } from '../../mount/driver.js';
+import { checkFuseDevice } from '../../mount/fuse-device.js';
+import { prepareMountPoint } from '../../mount/mount-point.js';
+import { isStore, isVacant, readStoreDescription } from '../../store/store-directory.js';
+import { createStore } from '../../volume/create-store.js';
+import { Repository } from '../../volume/repository.js';
+import { defineCommand } from '../command.js';
+import { author, hostPath } from '../environment.js';
+import { Progress } from '../progress.js';
+import { startDaemon } from '../start-daemon.js';
+import { storeAccess } from '../store-access.js';
+import { defaultStore } from '../target.js';
+import { printable } from '../text.js';
+
+interface Wanted {
+  branch: string | undefined;
+  at: string | undefined;
+  'read-only': boolean | undefined;
+}
+
+/** Returns a way to take the store back. */
+function makeStore(access: StoreAccess, from: string | undefined): () => void {
+  if (from === undefined) return createStore(access);
+  if (statSync(from, { throwIfNoEntry: false })?.isDirectory() !== true) {
+    throw new VarveError('not-found', `${from} is not a directory`, 'give --from the directory to import');
+  }
+  const progress = new Progress('Importing', 'file');
+  try {
+    return createStore(access, {
+      directory: from,
+      author: author(),
+      onEntry: (bytes) => progress.add(bytes),
+    });
+  } finally {
+    progress.finish();
+  }
+}
+
+async function whatToShow(access: StoreAccess, wanted: Wanted): Promise<DaemonOptions['shows']> {
+  const repository = Repository.open(access);
+  try {
+    const branch = wanted.branch ?? repository.defaultBranch;
+    repository.workingRoot(branch);
+    if (wanted.at !== undefined) {
+      const head = resolveRevision(repository.revisions(branch), wanted.at);
+      return { branch, head, root: repository.versionTree(head).root };
+    }
+    if (wanted['read-only']) {
+      return {
+        branch,
+        root: await new BranchHandle(repository, branch).flush(),
+        head: repository.head(branch),
+      };
+    }
+    const writer = await findWriter(access, branch);
+    if (writer === undefined) return branch;
+    writer.client.close();
+    const message = `branch ${branch} of the store ${access.path} is in use, mounted at ${writer.info.mountpoint}`;
+    throw new VarveError(
+      'in-use',
+      message,
+      'mount another branch with --branch, or this one with --read-only',
+    );
+  } finally {
+    repository.close();
+  }
+}
+
+export default defineCommand({
+  summary: 'Mount a store on an empty directory, making the store on first use',
+  operands: 'DIR',
+  options: {
+    store: { type: 'string', describe: 'Where the history is kept (default: DIR.varve)' },
+    from: { type: 'string', describe: "Import this directory as a new store's first version" },
+    branch: { alias: 'b', type: 'string', conflicts: 'at', describe: 'The branch to mount' },
+    at: { type: 'string', describe: 'Mount this version, read-only' },
+    'read-only': { type: 'boolean', describe: 'Mount the branch as it is now, read-only' },
+    foreground: { type: 'boolean', describe: 'Stay in the foreground until unmounted' },
+    'allow-other': { type: 'boolean', describe: 'Let other users in, as the permissions allow' },
+    driver: { choices: DRIVER_NAMES, default: 'kernel' as const, describe: 'How to talk to FUSE' },
+  },
+  examples: [
+    ['varve mount ~/work', 'Mount ~/work, with its history in ~/work.varve'],
+    ['varve mount ~/work --from ~/project', 'Start with a copy of ~/project'],
+    ['varve mount ~/old --store ~/work.varve --at main~3', 'Look at a past version'],
+  ],
+
+  async run({ flags, operands }, { output, directory }) {
+    const mountpoint = hostPath(directory, present(operands[0]));
+    const store = hostPath(directory, flags.store ?? defaultStore(mountpoint));
+    const from = flags.from === undefined ? undefined : hostPath(directory, flags.from);
+    await prepareMountPoint(mountpoint, store);
+    checkFuseDevice();
+    if (from !== undefined && isStore(store)) {
+      const hint = 'leave out --from, or name a new store with --store';
+      throw new VarveError('exists', `--from fills a new store, and ${store} exists already`, hint);
+    }
+    const isNew = isVacant(store) && (from !== undefined || !(flags.at || flags['read-only']));
+    if (!isNew) readStoreDescription(store);
+    const access = await storeAccess(store);
+    let takeBack = isNew ? makeStore(access, from) : undefined;
+
+    const announce = ({ branch, pid, fixed }: MountInfo): Promise<undefined> => {
+      takeBack = undefined;
+      const what = flags.at === undefined ? `branch ${branch}` : `version ${flags.at}`;
+      const line = `Mounted ${what} of ${store} on ${mountpoint}${fixed ? ', read-only' : ''}`;
+      return output.report({
+        json: () => ({ mountpoint, store, branch, pid }),
+        text: () => [printable(line)],
+      });
+    };
+    try {
+      const shows = await whatToShow(access, flags);
+      const allowOther = flags['allow-other'] === true;
+      const options = { access, mountpoint, shows, driver: flags.driver, allowOther, author: author() };
+      if (flags.foreground) await (await import('../serve-mount.js')).serveMount(options, announce);
+      else await announce(await startDaemon(options));
+    } catch (error) {
+      takeBack?.();
+      throw error;
+    }
+  },
+});

@@ -1,0 +1,44 @@
+// What the program takes from its process.
+import { readFileSync } from 'node:fs';
+import { homedir, hostname, userInfo } from 'node:os';
+import { codeOf, VarveError } from '../base/errors.js';
+import { canonicalPath } from '../mount/mount-table.js';
+import { decodeName } from './text.js';
+
+/** Node replaces the bytes of an argument that are not UTF-8, so those are read again from the kernel. */
+export function commandLine(): string[] {
+  const args = process.argv.slice(2);
+  if (!args.some((word) => word.includes('\ufffd'))) return args;
+  const raw = readFileSync('/proc/self/cmdline', 'latin1').split('\0').slice(0, -1);
+  return raw.slice(-args.length).map(decodeName);
+}
+
+/** A switch or a restore may have taken the directory away, and a way back must still work from there. */
+export function workingDirectory(): string {
+  try {
+    return process.cwd();
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT' && process.env.PWD?.startsWith('/')) return process.env.PWD;
+    throw new VarveError('not-found', 'the current directory is gone', 'change to one that exists', error);
+  }
+}
+
+/** A typed path made absolute, with its symlinks still in it. The shell leaves a `~` after `--store=` alone. */
+export function absolutePath(base: string, typed: string): string {
+  if (typed === '') throw new VarveError('usage', 'a path is empty', 'use "." for the current directory');
+  const path = typed.replace(/^~(?=\/|$)/, () => homedir());
+  return path.startsWith('/') ? path : `${base}/${path}`;
+}
+
+/** A typed path on the host, in its canonical form. */
+export const hostPath = (base: string, typed: string): string => canonicalPath(absolutePath(base, typed));
+
+export function author(): string {
+  if (process.env.VARVE_AUTHOR) return process.env.VARVE_AUTHOR;
+  try {
+    return `${userInfo().username}@${hostname()}`;
+  } catch {
+    // A container's user often has no entry in /etc/passwd.
+    return `${process.getuid?.()}@${hostname()}`;
+  }
+}

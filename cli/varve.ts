@@ -1,0 +1,28 @@
+#!/usr/bin/env node
+import { commandLine, hostPath, workingDirectory } from './environment.js';
+import { reportFailure } from './failure.js';
+import { Output } from './output.js';
+import { parseArguments } from './parser.js';
+import { Target } from './target.js';
+
+async function run(args: string[]): Promise<number> {
+  const parsed = await parseArguments(args);
+  const output = new Output(typeof parsed !== 'string' && parsed.invocation.flags.json === true);
+  let target: Target | undefined;
+  try {
+    if (typeof parsed === 'string') return await output.write([`${parsed}\n`]).then(() => 0);
+    const directory = hostPath(workingDirectory(), parsed.invocation.flags.directory ?? '.');
+    const context = { output, directory, target: async () => (target ??= await Target.find(directory)) };
+    return (await parsed.command.run(parsed.invocation, context)) ?? 0;
+  } catch (error) {
+    // Whoever was reading has seen enough.
+    if (output.isClosed) return 0;
+    throw error;
+  } finally {
+    target?.close();
+    await output.close();
+  }
+}
+
+const args = commandLine();
+process.exitCode = await run(args).catch((error) => reportFailure(error, args.includes('--debug')));

@@ -1,0 +1,77 @@
+import { once } from 'node:events';
+import { chmodSync, mkdirSync, rmSync } from 'node:fs';
+import { createServer, type Socket } from 'node:net';
+import { createInterface } from 'node:readline';
+import { toWire, VarveError } from '../../base/errors.js';
+import {
+  type ControlMethods,
+  type ControlRequest,
+  type ControlResponse,
+  PROTOCOL_VERSION,
+  shortAddress,
+  socketDirectory,
+  socketName,
+} from './protocol.js';
+
+export interface ControlServer {
+  /** Takes no more connections, answers what was asked, and hangs up. */
+  close(): Promise<void>;
+}
+
+async function respond(methods: ControlMethods, line: string): Promise<ControlResponse> {
+  let id = 0;
+  try {
+    const request: ControlRequest = JSON.parse(line);
+    id = request.id;
+    // An upgraded Varve must be able to unmount.
+    const isLasting = ['info', 'flush', 'stop', 'stopped'].includes(request.method);
+    if (!Object.hasOwn(methods, request.method) || (request.version !== PROTOCOL_VERSION && !isLasting)) {
+      const message = 'this mount is served by another version of Varve';
+      throw new VarveError('refused', message, 'unmount it and mount it again');
+    }
+    const method = methods[request.method] as (...parameters: unknown[]) => Promise<unknown>;
+    return { id, result: await method(...request.parameters) };
+  } catch (error) {
+    return { id, error: toWire(error) };
+  }
+}
+
+/** Listens on the socket of the mount with this device number. */
+export async function serveControl(
+  store: string,
+  device: string,
+  methods: ControlMethods,
+): Promise<ControlServer> {
+  const clients = new Set<Socket>();
+  const pending = new Set<Promise<unknown>>();
+  const server = createServer((client) => {
+    clients.add(client);
+    client.on('close', () => clients.delete(client));
+    createInterface({ input: client })
+      .on('line', (line) => {
+        const answered = respond(methods, line).then((response) => {
+          if (client.writable) client.write(`${JSON.stringify(response)}\n`);
+          pending.delete(answered);
+        });
+        pending.add(answered);
+      })
+      // A client that went away loses its answer, and its command still runs to the end.
+      .on('error', () => client.destroy());
+  });
+
+  mkdirSync(socketDirectory(store), { recursive: true, mode: 0o700 });
+  const address = shortAddress(store, socketName(device));
+  // The device number is ours now, so a socket of that name is a dead daemon's.
+  rmSync(address.path, { force: true });
+  await once(server.listen(address.path), 'listening');
+  chmodSync(address.path, 0o600);
+
+  return {
+    async close() {
+      server.close();
+      address.close();
+      await Promise.all(pending);
+      for (const client of clients) client.destroySoon();
+    },
+  };
+}
