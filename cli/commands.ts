@@ -12,6 +12,8 @@ export const COMMANDS: Record<string, () => Promise<{ default: Command }>> = {
   log: () => import('./commands/log.js'),
   diff: () => import('./commands/diff.js'),
   restore: () => import('./commands/restore.js'),
+
+  config: () => import('./commands/config.js'),
 };
 
 export const ALIASES: Record<string, string> = { umount: 'unmount', commit: 'snapshot' };

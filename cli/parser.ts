@@ -47,6 +47,7 @@ function describe(parser: Argv, name: string, command: Command): Argv {
     [synopsis(name, command), `${command.summary}.`, command.details].filter(Boolean).join('\n\n'),
   );
   parser.options(withArity(command.options ?? {})).strictCommands(false);
+  parser.group(Object.keys(command.options ?? {}), `Options of ${name}:`);
   return parser.example(command.examples);
 }
 
@@ -81,7 +82,6 @@ export async function parseArguments(args: string[]): Promise<Parsed | string> {
     .options(withArity(GLOBAL_OPTIONS))
     .version(VARVE_VERSION)
     .alias('help', 'h')
-    .group([...Object.keys(GLOBAL_OPTIONS), 'help', 'version'], 'Options of every command:')
     .strictOptions()
     .wrap(Math.min(110, process.stdout.columns || 100))
     .fail((message, error) => {
