@@ -1,5 +1,7 @@
 import { type Database, openDatabase, type Statement } from '../base/database.js';
 import { VarveError } from '../base/errors.js';
+import type { StoreKey } from '../store/keys.js';
+import { type Ref, type RefCoding, refCoding } from './ref-coding.js';
 
 const TABLES = `
   CREATE TABLE refs (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
@@ -33,14 +35,16 @@ export interface Operation extends OperationNote {
 /** The store's only mutable state: named values, and the log of operations that moved them. */
 export class Refs {
   readonly #database: Database;
+  readonly #coding: RefCoding;
   readonly #get: Statement<[string], string>;
-  readonly #page: Statement<[string, string], { name: string; value: string }>;
+  readonly #page: Statement<[string, string], Ref>;
   readonly #set: Statement<[string, string]>;
   readonly #delete: Statement<[string]>;
   readonly #log: Statement<[string]>;
   readonly #logPage: Statement<[number], { id: number; record: string }>;
 
-  constructor(path: string) {
+  constructor(path: string, key?: StoreKey) {
+    this.#coding = refCoding(key);
     const database = openDatabase(path, { format: 1, tables: TABLES, synchronous: 'FULL' });
     this.#database = database;
     this.#get = database.prepare<[string], string>('SELECT value FROM refs WHERE name = ?').pluck();
@@ -56,11 +60,17 @@ export class Refs {
   }
 
   get(name: string): string | undefined {
-    return this.#get.get(name);
+    const stored = this.#coding.name(name);
+    const value = this.#get.get(stored);
+    return value === undefined ? undefined : this.#coding.ref({ name: stored, value }).value;
   }
 
   /** The refs whose names go on from `prefix`, in name order. Read in pages, so refs may move meanwhile. */
-  *list(prefix: string): Generator<{ name: string; value: string }> {
+  *list(prefix: string): Generator<Ref> {
+    yield* this.#coding.list(prefix, (stored) => this.#rows(stored));
+  }
+
+  *#rows(prefix: string): Generator<Ref> {
     for (let after: string | undefined = prefix; after !== undefined; ) {
       const rows = this.#page.all(after, `${prefix}\u{10ffff}`);
       yield* rows;
@@ -78,15 +88,18 @@ export class Refs {
    * first: a ref must never name a blob that a power cut could take.
    */
   update(changes: readonly RefChange[], note?: OperationNote): void {
+    const coding = this.#coding;
     const apply = this.#database.transaction(() => {
       for (const { name, before, after } of changes) {
         if (this.get(name) !== before) {
           throw new VarveError('race', `${name} was changed by another command`, 'run the command again');
         }
-        if (after === undefined) this.#delete.run(name);
-        else if (after !== before) this.#set.run(name, after);
+        if (after === undefined) this.#delete.run(coding.name(name));
+        else if (after !== before) this.#set.run(coding.name(name), coding.value({ name, value: after }));
       }
-      if (note !== undefined) this.#log.run(JSON.stringify({ ...note, time: Date.now(), changes }));
+      if (note !== undefined) {
+        this.#log.run(coding.seal('operation', JSON.stringify({ ...note, time: Date.now(), changes })));
+      }
     });
     apply.immediate();
   }
@@ -95,7 +108,7 @@ export class Refs {
   *operations(): Generator<Operation> {
     for (let before: number | undefined = Number.MAX_SAFE_INTEGER; before !== undefined; ) {
       const rows = this.#logPage.all(before);
-      for (const { id, record } of rows) yield { ...JSON.parse(record), id };
+      for (const { id, record } of rows) yield { ...JSON.parse(this.#coding.open('operation', record)), id };
       before = rows[PAGE_ROWS - 1]?.id;
     }
   }

@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { VarveError } from '../base/errors.js';
 import type { Scheme } from '../scheme/scheme.js';
 import type { Hash } from '../store/hash.js';
+import { keyIdOf, type StoreKey } from '../store/keys.js';
 import { PackStore } from '../store/pack-store.js';
 import { readStoreDescription } from '../store/store-directory.js';
 import { History } from './history.js';
@@ -13,11 +14,19 @@ import type { RevisionContext } from './revision.js';
 export interface StoreAccess {
   /** Absolute. */
   readonly path: string;
+  /** Set for an encrypted store. A store that is made with one is encrypted. */
+  readonly key?: StoreKey | undefined;
 }
 
-/** Refuses what is not a store, needs a newer Varve, or holds the roots of another Scheme. */
-export function checkStore({ path }: StoreAccess, scheme: Pick<Scheme, 'name'>): void {
-  const held = readStoreDescription(path).scheme;
+/** Refuses what is not a store, needs a newer Varve or another key, or holds the roots of another Scheme. */
+export function checkStore({ path, key }: StoreAccess, scheme: Pick<Scheme, 'name'>): void {
+  const { scheme: held, encryption } = readStoreDescription(path);
+  if (encryption?.keyId !== (key && keyIdOf(key.master))) {
+    const problem = encryption
+      ? `is encrypted, and ${key ? 'this is not its key' : 'no key was given'}`
+      : 'is not encrypted';
+    throw new VarveError('refused', `the store ${path} ${problem}`);
+  }
   if (held !== scheme.name) {
     throw new VarveError('refused', `the store ${path} holds "${held}" data, not "${scheme.name}" data`);
   }
@@ -35,9 +44,9 @@ export class VersionStore {
   constructor(access: StoreAccess, scheme: Scheme<never>) {
     this.access = access;
     this.scheme = scheme;
-    this.store = new PackStore(access.path);
+    this.store = new PackStore(access.path, undefined, access.key);
     try {
-      this.refs = new Refs(join(access.path, 'refs.db'));
+      this.refs = new Refs(join(access.path, 'refs.db'), access.key);
     } catch (error) {
       this.store.close();
       throw error;

@@ -2,10 +2,13 @@ import { hash as digest } from 'node:crypto';
 import zstd from 'zstd-napi/binding.js';
 import { damaged, unknownFormat, VarveError } from '../base/errors.js';
 import { type Hash, shortHash } from './hash.js';
+import { type Key, SEAL_OVERHEAD, type StoreKey, subkey } from './keys.js';
 import { MAX_BLOB_BYTES } from './store.js';
 
 const RAW = 0;
 const ZSTD = 1;
+/** Added to either in an encrypted store. */
+const SEALED = 0x80;
 const LEVEL = 3;
 
 /** A blob as a pack holds it. */
@@ -24,35 +27,64 @@ export function checkBlobSize(bytes: Uint8Array): void {
   }
 }
 
+/** A sealed payload opens under this header and no other. */
+function sealedUnder({ hash, encoding, plainLength }: Omit<EncodedBlob, 'payload'>): Buffer {
+  const context = Buffer.allocUnsafe(37);
+  context.writeUInt8(encoding, 0);
+  context.writeUInt32LE(plainLength, 1);
+  context.write(hash, 5, 'hex');
+  return context;
+}
+
 /** Names blobs, and turns their plain bytes into what is stored and back. */
 export class BlobCodec {
-  readonly boundarySeed: number = 0;
+  readonly boundarySeed: number;
+  readonly #nameKey: Key | undefined;
+  readonly #sealKey: Key | undefined;
   readonly #compressor = new zstd.CCtx();
   readonly #decompressor = new zstd.DCtx();
   #scratch = Buffer.alloc(0);
 
+  /** With a key, names and boundaries are keyed, and payloads are sealed. */
+  constructor(key?: StoreKey) {
+    this.boundarySeed = subkey(key, 'boundaries')?.bytes.readUInt32LE(0) ?? 0;
+    this.#nameKey = subkey(key, 'blob names');
+    this.#sealKey = subkey(key, 'blobs');
+  }
+
   name(bytes: Uint8Array): Hash {
-    return nameOf(bytes);
+    return this.#nameKey === undefined ? nameOf(bytes) : (this.#nameKey.hash(bytes) as Hash);
   }
 
   /** The payload is valid until the next call. */
   encode(hash: Hash, bytes: Uint8Array): EncodedBlob {
     checkBlobSize(bytes);
-    const bound = zstd.compressBound(bytes.length);
+    const bound = zstd.compressBound(bytes.length) + SEAL_OVERHEAD;
     if (this.#scratch.length < bound) this.#scratch = Buffer.allocUnsafeSlow(bound);
+    const plainLength = bytes.length;
     const length = this.#compressor.compress(this.#scratch, bytes, LEVEL);
-    return length < bytes.length
-      ? { hash, encoding: ZSTD, plainLength: bytes.length, payload: this.#scratch.subarray(0, length) }
-      : { hash, encoding: RAW, plainLength: bytes.length, payload: bytes };
+    const [encoding, payload] =
+      length < plainLength ? [ZSTD, this.#scratch.subarray(0, length)] : [RAW, bytes];
+    if (this.#sealKey === undefined) return { hash, encoding, plainLength, payload };
+    const header = { hash, encoding: encoding | SEALED, plainLength };
+    this.#sealKey.sealInto(this.#scratch, sealedUnder(header), payload);
+    return { ...header, payload: this.#scratch.subarray(0, payload.length + SEAL_OVERHEAD) };
   }
 
   /** Returns the plain bytes only if they match the name. They may share the payload's memory. */
   decode(blob: EncodedBlob): Buffer {
-    const bytes = this.#expand(blob);
+    const bytes = this.#expand(this.#unseal(blob));
     if (bytes.length !== blob.plainLength || this.name(bytes) !== blob.hash) {
       throw damaged(`blob ${shortHash(blob.hash)} does not match its hash`);
     }
     return bytes;
+  }
+
+  #unseal(blob: EncodedBlob): EncodedBlob {
+    if (this.#sealKey === undefined) return blob;
+    const payload = this.#sealKey.open(sealedUnder(blob), blob.payload);
+    if (payload === undefined) throw damaged(`blob ${shortHash(blob.hash)} was altered or damaged`);
+    return { ...blob, encoding: blob.encoding ^ SEALED, payload };
   }
 
   #expand({ hash, encoding, plainLength, payload }: EncodedBlob): Buffer {

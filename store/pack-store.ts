@@ -4,6 +4,7 @@ import { damaged } from '../base/errors.js';
 import { BlobCodec } from './blob-codec.js';
 import { BlobIndex } from './blob-index.js';
 import { type Hash, shortHash } from './hash.js';
+import type { StoreKey } from './keys.js';
 import { PackDirectory } from './pack-directory.js';
 import { readRecord } from './pack-format.js';
 import { PackWriter } from './pack-writer.js';
@@ -21,14 +22,15 @@ const CACHE_ENTRY_OVERHEAD = 256;
 
 /** The store on disk: `packs/` and `index.db` in a directory. Any number of processes may share it. */
 export class PackStore implements Store {
-  readonly #codec = new BlobCodec();
+  readonly #codec: BlobCodec;
   readonly #packs: PackDirectory;
   readonly #index: BlobIndex;
   readonly #cache: LRUCache<Hash, Buffer>;
   readonly #packBytes: number;
   #writer: PackWriter | undefined;
 
-  constructor(directory: string, limits: PackStoreLimits = DEFAULT_LIMITS) {
+  constructor(directory: string, limits: PackStoreLimits = DEFAULT_LIMITS, key?: StoreKey) {
+    this.#codec = new BlobCodec(key);
     this.#packs = new PackDirectory(join(directory, 'packs'));
     this.#index = new BlobIndex(join(directory, 'index.db'));
     this.#packBytes = limits.packBytes;

@@ -4,11 +4,13 @@ import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync } from 'nod
 import { dirname, join } from 'node:path';
 import { codeOf, reasonOf, unknownFormat, VarveError } from '../base/errors.js';
 import { replaceFile, syncPath } from '../base/files.js';
+import { parseWrappedKey, type WrappedKey } from './keys.js';
 
 const STORE_FORMAT = 1;
 const DESCRIPTION_FILE = 'varve.json';
+const ENCRYPTION = 'encryption';
 /** What a store may demand of its reader, beyond the base format. */
-const KNOWN_FEATURES: readonly string[] = [];
+const KNOWN_FEATURES: readonly string[] = [ENCRYPTION];
 
 export interface StoreDescription {
   format: number;
@@ -17,6 +19,8 @@ export interface StoreDescription {
   scheme: string;
   /** Features that a reader must know, such as encryption or absent blobs. */
   requires: string[];
+  /** Set in an encrypted store. */
+  encryption?: WrappedKey;
 }
 
 export const isStore = (path: string): boolean => existsSync(join(path, DESCRIPTION_FILE));
@@ -33,7 +37,12 @@ export function isVacant(path: string): boolean {
 }
 
 /** `fill` runs before the directory is marked as a store, so that a store is never half made. */
-export function createStoreDirectory(path: string, scheme: string, fill?: () => void): void {
+export function createStoreDirectory(
+  path: string,
+  scheme: string,
+  fill?: () => void,
+  encryption?: WrappedKey,
+): void {
   if (!isVacant(path)) {
     const what = isStore(path) ? 'is a store already' : 'exists and is not an empty directory';
     throw new VarveError('exists', `${path} ${what}`, 'choose a new path for the store');
@@ -48,14 +57,19 @@ export function createStoreDirectory(path: string, scheme: string, fill?: () => 
   }
   fill?.();
   const id = randomBytes(16).toString('hex');
-  const description: StoreDescription = { format: STORE_FORMAT, id, scheme, requires: [] };
-  replaceFile(join(path, DESCRIPTION_FILE), `${JSON.stringify(description, undefined, 2)}\n`);
+  const features = encryption ? { requires: [ENCRYPTION], encryption } : { requires: [] };
+  writeStoreDescription(path, { format: STORE_FORMAT, id, scheme, ...features });
   syncPath(dirname(path));
+}
+
+/** Replaces every copy, so that an old passphrase opens none of them. */
+export function writeStoreDescription(path: string, description: StoreDescription): void {
+  replaceFile(join(path, DESCRIPTION_FILE), `${JSON.stringify(description, undefined, 2)}\n`);
 }
 
 /** Refuses what is not a store, or needs a newer Varve. */
 export function readStoreDescription(path: string): StoreDescription {
-  const { format, id, scheme, requires } = readDescriptionFile(path);
+  const { format, id, scheme, requires, encryption: wrapped } = readDescriptionFile(path);
   if (typeof format === 'number' && format !== STORE_FORMAT) throw unknownFormat(`the store ${path}`, format);
   if (
     format !== STORE_FORMAT ||
@@ -70,7 +84,10 @@ export function readStoreDescription(path: string): StoreDescription {
     const message = `the store ${path} needs the feature "${unknown}", which this version of Varve lacks`;
     throw new VarveError('unknown-format', message, 'upgrade Varve');
   }
-  return { format, id, scheme, requires };
+  if (!requires.includes(ENCRYPTION) && wrapped === undefined) return { format, id, scheme, requires };
+  const encryption = parseWrappedKey(wrapped);
+  if (encryption === undefined || !requires.includes(ENCRYPTION)) throw unreadableDescription(path);
+  return { format, id, scheme, requires, encryption };
 }
 
 function readDescriptionFile(path: string): Record<string, unknown> {

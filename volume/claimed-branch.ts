@@ -5,20 +5,22 @@ import { VarveError } from '../base/errors.js';
 import { syncPath } from '../base/files.js';
 import { Lock } from '../base/lock.js';
 import { REF } from '../dag/ref-names.js';
+import type { StoreAccess } from '../dag/version-store.js';
 import { listGenerations } from '../extents/generation-files.js';
 import { WriteBuffer } from '../extents/write-buffer.js';
 import { filesystemScheme } from '../scheme/filesystem/filesystem-scheme.js';
 import type { Hash } from '../store/hash.js';
+import { subkey } from '../store/keys.js';
 import type { Repository } from './repository.js';
 import type { Runner } from './runner.js';
 
 /** Where a branch's write buffer and lock live. A hash, since branch names may be long or hold slashes. */
-export const bufferDirectory = (store: string, branch: string): string =>
-  join(store, 'buffers', hash('sha256', branch).slice(0, 32));
+export const bufferDirectory = ({ path, key }: StoreAccess, branch: string): string =>
+  join(path, 'buffers', (subkey(key, 'buffers')?.hash(branch) ?? hash('sha256', branch)).slice(0, 32));
 
 /** Whether the branch has changes that are not flushed, or did when its owner died. */
 export function hasBufferedChanges({ access }: Repository, branch: string): boolean {
-  const directory = bufferDirectory(access.path, branch);
+  const directory = bufferDirectory(access, branch);
   return existsSync(directory) && listGenerations(directory).length > 0;
 }
 
@@ -41,7 +43,7 @@ export class ClaimedBranch {
   /** Takes up whatever a crash left in the buffer. The branch need not exist, as a command may be making it. */
   static async claim(repository: Repository, runner: Runner, name: string): Promise<ClaimedBranch> {
     const { refs, store, access } = repository;
-    const directory = bufferDirectory(access.path, name);
+    const directory = bufferDirectory(access, name);
     if (mkdirSync(directory, { recursive: true }) !== undefined) {
       syncPath(dirname(directory));
       syncPath(access.path);

@@ -17,7 +17,7 @@ export class Repository extends VersionStore {
 
   /** Makes a store whose first branch is an empty directory, with no snapshots, and lets `fill` add to it. */
   static create(access: StoreAccess, fill?: (repository: Repository) => void): void {
-    createStoreDirectory(access.path, filesystemScheme.name, () => {
+    const makeParts = (): void => {
       const repository = new Repository(access, filesystemScheme);
       try {
         repository.commit([
@@ -27,7 +27,8 @@ export class Repository extends VersionStore {
       } finally {
         repository.close();
       }
-    });
+    };
+    createStoreDirectory(access.path, filesystemScheme.name, makeParts, access.key?.wrapped);
   }
 
   tree(root: Hash): Tree {
