@@ -8,3 +8,10 @@ export function now(): bigint {
   lastMilliseconds = milliseconds;
   return last;
 }
+
+const NEVER_SIGNALLED = new Int32Array(new SharedArrayBuffer(4));
+
+/** Blocks the whole thread. */
+export function pause(milliseconds: number): void {
+  Atomics.wait(NEVER_SIGNALLED, 0, 0, milliseconds);
+}

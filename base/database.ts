@@ -12,6 +12,8 @@ export interface DatabaseLayout {
   /** `FULL` makes each commit survive a power cut. `NORMAL` may lose the last ones, but stays consistent. */
   synchronous: 'FULL' | 'NORMAL' | 'OFF';
   pageSize?: number;
+  /** Lets `incremental_vacuum` give free pages back, with no second copy of the file. */
+  shrinks?: boolean;
 }
 
 /** Opens a WAL database that several processes share, making it if it is new. */
@@ -23,6 +25,7 @@ export function openDatabase(path: string, layout: DatabaseLayout): Database {
     database.pragma('journal_size_limit = 1048576');
     if (format() === 0) {
       database.pragma(`page_size = ${layout.pageSize ?? 4096}`);
+      if (layout.shrinks) database.pragma('auto_vacuum = INCREMENTAL');
       database.pragma('journal_mode = WAL');
       const create = database.transaction(() => {
         if (format() === 0) database.exec(`${layout.tables}; PRAGMA user_version = ${layout.format}`);

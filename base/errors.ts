@@ -4,6 +4,7 @@ import { getSystemErrorMap } from 'node:util';
 export type ErrorCode =
   | 'usage'
   | 'not-found'
+  | 'pruned'
   | 'exists'
   | 'refused'
   | 'in-use'

@@ -9,6 +9,9 @@ const { EAGAIN, EINTR, ENODATA, ENOTSUP, ENXIO } = constants.errno;
 const LOCK_EXCLUSIVE_NOW = 2 | 4;
 const F_SETFD = 2;
 const F_SETFL = 4;
+const F_OFD_GETLK = 36;
+const F_OFD_SETLK = 37;
+const LOCK_TYPES = { shared: 0, exclusive: 1, none: 2 };
 const FD_CLOEXEC = 1;
 const O_NONBLOCK = 0o4000;
 const WHENCE = { data: 3, hole: 4 };
@@ -21,6 +24,7 @@ const native = {
   write: libc.func('long write(int fd, const void *buffer, size_t count)'),
   flock: libc.func('int flock(int fd, int operation)'),
   fcntl: libc.func('int fcntl(int fd, int command, int argument)'),
+  fcntlLock: libc.func('int fcntl(int fd, int command, void *lock)'),
   lseek: libc.func('int64_t lseek(int fd, int64_t offset, int whence)'),
   mount: libc.func('int mount(str source, str target, str type, unsigned long flags, str options)'),
   llistxattr: libc.func('long llistxattr(const void *path, void *names, size_t size)'),
@@ -55,6 +59,30 @@ export function tryFlock(fd: number): boolean {
     if (errno !== EINTR) throw failure(errno);
   }
   return true;
+}
+
+/** A `struct flock`. */
+const rangeLock = Buffer.alloc(32);
+
+function callOnRange(fd: number, command: number, type: number, from: number, length: number): number {
+  rangeLock.fill(0).writeInt16LE(type, 0);
+  rangeLock.writeBigInt64LE(BigInt(from), 8);
+  rangeLock.writeBigInt64LE(BigInt(length), 16);
+  return native.fcntlLock(fd, command, rangeLock);
+}
+
+/** Sets this descriptor's lock on one byte, or returns false when another descriptor's is in the way. */
+export function lockRange(fd: number, offset: number, mode: keyof typeof LOCK_TYPES): boolean {
+  if (callOnRange(fd, F_OFD_SETLK, LOCK_TYPES[mode], offset, 1) === 0) return true;
+  const errno = koffi.errno();
+  if (errno === EAGAIN || errno === constants.errno.EACCES) return false;
+  throw failure(errno);
+}
+
+/** Where some lock of another descriptor starts that overlaps `[from, until)`. */
+export function findRangeLock(fd: number, from: number, until: number): number | undefined {
+  checked(callOnRange(fd, F_OFD_GETLK, LOCK_TYPES.exclusive, from, until - from));
+  return rangeLock.readInt16LE(0) === LOCK_TYPES.none ? undefined : Number(rangeLock.readBigInt64LE(8));
 }
 
 /** Makes a descriptor non-blocking, and keeps it from child processes. */

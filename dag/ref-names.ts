@@ -22,6 +22,8 @@ export const REF = {
   conflicts: 'conflicts/',
   /** A remote's branch as last seen, as `remotes/REMOTE/BRANCH`. */
   remote: 'remotes/',
+  /** A version whose tree was dropped, as `pruned/ID`. The value is the root that it had. */
+  pruned: 'pruned/',
 } as const;
 
 /** What a ref's value is: a version's id, a Scheme's root, a blob that refers to nothing, or no hash at all. */
@@ -37,6 +39,7 @@ const TARGETS: Record<keyof typeof REF, RefTarget> = {
   merging: 'version',
   conflicts: 'blob',
   remote: 'version',
+  pruned: 'text',
 };
 
 /** Undefined for a kind of ref that this release does not know, which may need any blob. */

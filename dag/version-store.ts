@@ -1,10 +1,12 @@
 import { join } from 'node:path';
+import { LRUCache } from 'lru-cache';
 import { VarveError } from '../base/errors.js';
 import type { Scheme } from '../scheme/scheme.js';
-import type { Hash } from '../store/hash.js';
+import { type Hash, shortHash } from '../store/hash.js';
 import { keyIdOf, type StoreKey } from '../store/keys.js';
 import { PackStore } from '../store/pack-store.js';
 import { readStoreDescription } from '../store/store-directory.js';
+import { type Hold, LOCK, type PinKind } from '../store/store-locks.js';
 import { History } from './history.js';
 import { DEFAULT_BRANCH_REF, FIRST_BRANCH, REF, refTarget } from './ref-names.js';
 import { type OperationNote, type RefChange, Refs } from './refs.js';
@@ -32,6 +34,11 @@ export function checkStore({ path, key }: StoreAccess, scheme: Pick<Scheme, 'nam
   }
 }
 
+/** More than any one command reads at a time. */
+const RECENT_PINS = 64;
+/** The refs whose version must have its tree. */
+const NEEDS_TREE = [REF.head, REF.tag, REF.merging];
+
 /** An open store of versions of any Scheme: its blobs, refs and history. */
 export class VersionStore {
   readonly access: StoreAccess;
@@ -39,6 +46,10 @@ export class VersionStore {
   readonly store: PackStore;
   readonly refs: Refs;
   readonly history: History;
+  /** Whether the roots most recently opened stay safe from the collector. A daemon says what it needs with `pin`. */
+  pinsReads = true;
+  readonly #recentPins = new LRUCache<Hash, Hold>({ max: RECENT_PINS, dispose: (pin) => pin.release() });
+  #commandDepth = 0;
 
   /** The store has passed `checkStore`, or is being made. */
   constructor(access: StoreAccess, scheme: Scheme<never>) {
@@ -67,12 +78,59 @@ export class VersionStore {
     return { refs: this.refs, history: this.history, branch, head: this.head(branch) };
   }
 
+  /** A pruned version keeps its id, its parents and its message. Its tree is gone, or will be. */
+  isPruned(id: Hash): boolean {
+    return this.refs.get(REF.pruned + id) !== undefined;
+  }
+
+  /** A version's root, to be read. Throws `pruned` if its tree was dropped. */
+  rootOf(id: Hash): Hash {
+    const { root, pin } = this.atomically(() => {
+      this.#checkPresent(id);
+      if (this.isPruned(id)) throw prunedError(id);
+      const { root } = this.history.read(id);
+      return { root, pin: this.pin('root', root) };
+    });
+    this.noteRead(root);
+    pin.release();
+    return root;
+  }
+
+  /** Keeps a root that a ref or a pin has just named, or a version with its ancestors, from the collector. */
+  pin(kind: PinKind, hash: Hash): Hold {
+    return this.store.locks.pin(kind, hash);
+  }
+
+  /** Pins a root that is about to be read, until many others have been or the store is closed. */
+  noteRead(root: Hash): void {
+    if (!this.pinsReads || this.#commandDepth > 0 || this.#recentPins.get(root) !== undefined) return;
+    this.#recentPins.set(root, this.pin('root', root));
+  }
+
+  /** Whatever `work` finds through refs or the operation log stays whole until it returns. The collector waits. */
+  atomically<T>(work: () => T): T {
+    const hold = this.store.locks.share(LOCK.commands);
+    this.#commandDepth++;
+    try {
+      return work();
+    } finally {
+      this.#commandDepth--;
+      hold.release();
+    }
+  }
+
+  /** Blobs that something outside the refs relies on, such as a write buffer. Refs cannot move meanwhile. */
+  bufferedBlobs(): Iterable<Hash> {
+    return [];
+  }
+
   /** Makes new blobs durable, and then moves refs to them. With a note, the move can be undone. */
   commit(changes: readonly RefChange[], note?: OperationNote): void {
     this.store.commit();
     const newVersions = changes.filter(({ name, after }) => after && refTarget(name) === 'version');
-    for (const { after } of newVersions) this.history.ancestry([after as Hash]);
-    this.refs.update(changes, note);
+    if (newVersions.length === 0) this.refs.update(changes, note);
+    else this.atomically(() => this.#moveToVersions(newVersions, changes, note));
+    this.store.settle();
   }
 
   close(): void {
@@ -80,4 +138,29 @@ export class VersionStore {
     this.refs.close();
     this.store.close();
   }
+
+  #moveToVersions(moved: RefChange[], changes: readonly RefChange[], note?: OperationNote): void {
+    for (const { name, before, after } of moved) {
+      const id = after as Hash;
+      this.#checkPresent(id);
+      const needsTree = before !== after && NEEDS_TREE.some((kind) => name.startsWith(kind));
+      if (needsTree && this.isPruned(id) && !changes.some((change) => change.name === REF.pruned + id)) {
+        throw prunedError(id);
+      }
+      this.history.ancestry([id]);
+    }
+    this.refs.update(changes, note);
+  }
+
+  /** The collector drops a version before any of its tree, and its id may linger in caches. */
+  #checkPresent(id: Hash): void {
+    if (this.store.isIndexed(id) || this.store.has(id)) return;
+    const message = `version ${shortHash(id)} is no longer in the store`;
+    throw new VarveError('not-found', message, 'run `varve log --auto` to list the versions that are kept');
+  }
+}
+
+function prunedError(id: Hash): VarveError {
+  const message = `version ${shortHash(id)} was pruned, so its content is gone`;
+  return new VarveError('pruned', message, 'choose another version; `varve undo` takes back a recent prune');
 }

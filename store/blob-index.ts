@@ -5,34 +5,59 @@ import type { BlobLocation } from './pack-format.js';
 const TABLES = `
   CREATE TABLE packs (id INTEGER PRIMARY KEY AUTOINCREMENT, name TEXT NOT NULL UNIQUE, size INTEGER NOT NULL);
   CREATE TABLE blobs (
-    hash BLOB PRIMARY KEY, pack INTEGER NOT NULL, offset INTEGER NOT NULL, length INTEGER NOT NULL
+    hash BLOB, pack INTEGER, offset INTEGER NOT NULL, length INTEGER NOT NULL, PRIMARY KEY (hash, pack)
   ) WITHOUT ROWID`;
 
-/** Where each blob lies. It holds nothing that the packs do not say themselves. */
+export const openIndexDatabase = (path: string): Database =>
+  openDatabase(path, { format: 1, tables: TABLES, synchronous: 'FULL', shrinks: true });
+
+/** One record of a blob. */
+export interface BlobCopy extends BlobLocation {
+  packId: number;
+}
+
+/**
+ * Where each blob lies. It holds nothing that the packs do not say themselves. A blob may lie in several packs,
+ * and each has its row, since each writer's lease protects only the copy that it knows.
+ */
 export class BlobIndex {
   readonly #database: Database;
-  readonly #find: Statement<[Buffer], BlobLocation>;
-  readonly #exists: Statement<[Buffer]>;
+  readonly #copies: Statement<[Buffer], BlobCopy>;
+  readonly #packOf: Statement<[Buffer], number>;
   readonly #addPack: Statement<[string, number]>;
   readonly #addBlob: Statement<[Buffer, number | bigint, number, number]>;
 
   constructor(path: string) {
-    const database = openDatabase(path, { format: 1, tables: TABLES, synchronous: 'FULL' });
+    const database = openIndexDatabase(path);
     this.#database = database;
-    this.#find = database.prepare(
-      'SELECT name AS pack, offset, length FROM blobs JOIN packs ON packs.id = blobs.pack WHERE hash = ?',
+    this.#copies = database.prepare(
+      `SELECT name AS pack, id AS packId, offset, length FROM blobs JOIN packs ON packs.id = blobs.pack
+       WHERE hash = ? ORDER BY blobs.pack DESC`,
     );
-    this.#exists = database.prepare<[Buffer]>('SELECT 1 FROM blobs WHERE hash = ?').pluck();
+    this.#packOf = database
+      .prepare<[Buffer], number>('SELECT pack FROM blobs WHERE hash = ? ORDER BY pack DESC')
+      .pluck();
     this.#addPack = database.prepare('INSERT INTO packs (name, size) VALUES (?, ?)');
     this.#addBlob = database.prepare('INSERT OR IGNORE INTO blobs VALUES (?, ?, ?, ?)');
   }
 
-  find(hash: Hash): BlobLocation | undefined {
-    return this.#find.get(hashBytes(hash));
+  /** The newest copy. */
+  find(hash: Hash): BlobCopy | undefined {
+    return this.#copies.get(hashBytes(hash));
+  }
+
+  /** Newest first. */
+  copies(hash: Hash): BlobCopy[] {
+    return this.#copies.all(hashBytes(hash));
+  }
+
+  /** The id of the pack that holds the newest copy. */
+  packOf(hash: Hash): number | undefined {
+    return this.#packOf.get(hashBytes(hash));
   }
 
   has(hash: Hash): boolean {
-    return this.#exists.get(hashBytes(hash)) !== undefined;
+    return this.packOf(hash) !== undefined;
   }
 
   /** Durable on return. The pack must be durable already. */

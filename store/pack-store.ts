@@ -1,14 +1,16 @@
 import { join } from 'node:path';
 import { LRUCache } from 'lru-cache';
-import { damaged } from '../base/errors.js';
+import { codeOf, damaged } from '../base/errors.js';
 import { BlobCodec } from './blob-codec.js';
 import { BlobIndex } from './blob-index.js';
 import { type Hash, shortHash } from './hash.js';
 import type { StoreKey } from './keys.js';
+import { Leases } from './leases.js';
 import { PackDirectory } from './pack-directory.js';
-import { readRecord } from './pack-format.js';
+import { type BlobLocation, readRecord } from './pack-format.js';
 import { PackWriter } from './pack-writer.js';
 import type { Store } from './store.js';
+import { type Hold, LOCK, StoreLocks } from './store-locks.js';
 
 export interface PackStoreLimits {
   packBytes: number;
@@ -20,19 +22,27 @@ const DEFAULT_LIMITS: PackStoreLimits = { packBytes: 32 * 2 ** 20, cacheBytes: 1
 const MAX_PACK_BLOBS = 32_768;
 const CACHE_ENTRY_OVERHEAD = 256;
 
-/** The store on disk: `packs/` and `index.db` in a directory. Any number of processes may share it. */
+/**
+ * The store on disk: `packs/` and `index.db` in a directory. Any number of processes may share it. What `put` was
+ * given, or `has` found, is safe from the collector until `settle`, `abandon` or `close`.
+ */
 export class PackStore implements Store {
+  readonly locks: StoreLocks;
+  readonly #leases: Leases;
   readonly #codec: BlobCodec;
   readonly #packs: PackDirectory;
   readonly #index: BlobIndex;
   readonly #cache: LRUCache<Hash, Buffer>;
   readonly #packBytes: number;
   #writer: PackWriter | undefined;
+  #spans = 0;
 
   constructor(directory: string, limits: PackStoreLimits = DEFAULT_LIMITS, key?: StoreKey) {
     this.#codec = new BlobCodec(key);
     this.#packs = new PackDirectory(join(directory, 'packs'));
     this.#index = new BlobIndex(join(directory, 'index.db'));
+    this.locks = new StoreLocks(directory);
+    this.#leases = new Leases(this.locks, this.#index, this.#packs);
     this.#packBytes = limits.packBytes;
     this.#cache = new LRUCache({
       maxSize: limits.cacheBytes,
@@ -47,22 +57,33 @@ export class PackStore implements Store {
   get(hash: Hash): Buffer {
     const cached = this.#cache.get(hash);
     if (cached !== undefined) return cached;
-    const blob = readRecord(this.#readRecord(hash));
-    if (blob?.hash !== hash) throw damaged(`the record of blob ${shortHash(hash)} is damaged`);
-    const bytes = this.#codec.decode(blob);
+    const pending = this.#writer?.locations.get(hash);
+    const record = pending && this.#writer?.read(pending);
+    const bytes = record === undefined ? this.#readAnyCopy(hash) : this.#decode(hash, record);
     this.#cache.set(hash, bytes);
     return bytes;
   }
 
+  /** One copy's plain bytes, verified, and never from the cache. */
+  readCopy(hash: Hash, location: BlobLocation): Buffer {
+    return this.#decode(hash, this.#packs.read(location));
+  }
+
+  /** It says nothing of the blobs that this one refers to. It may wait a moment for the collector. */
   has(hash: Hash): boolean {
-    return this.#writer?.locations.has(hash) === true || this.#index.has(hash);
+    return this.#writer?.locations.has(hash) === true || this.#leases.secure(hash, true);
+  }
+
+  /** Whether the blob is stored at this instant. Unlike `has`, it never waits and keeps nothing from the collector. */
+  isIndexed(hash: Hash): boolean {
+    return this.#index.has(hash);
   }
 
   put(bytes: Uint8Array): Hash {
     const hash = this.#codec.name(bytes);
-    if (this.has(hash)) return hash;
+    if (this.#writer?.locations.has(hash) || this.#leases.secure(hash, false)) return hash;
     const blob = this.#codec.encode(hash, bytes);
-    this.#writer ??= new PackWriter(this.#packs);
+    this.#writer ??= new PackWriter(this.#packs, (name) => this.#leases.addNew(name));
     this.#writer.append(blob);
     if (this.#writer.size >= this.#packBytes || this.#writer.locations.size >= MAX_PACK_BLOBS) this.commit();
     return hash;
@@ -73,30 +94,77 @@ export class PackStore implements Store {
     if (writer === undefined) return;
     try {
       writer.finish();
-      this.#index.addPack(writer.name, writer.size, writer.locations);
+      const wanted = this.locks.share(LOCK.indexWanted);
+      try {
+        this.#index.addPack(writer.name, writer.size, writer.locations);
+      } finally {
+        wanted.release();
+      }
     } finally {
       // After a failed sync the kernel may have dropped the bytes, so the pack is never tried again.
-      this.abandon();
+      this.#closeWriter();
     }
   }
 
+  /** Ends a piece of work, once refs reach all of it that should stay. */
+  settle(): void {
+    if (this.#writer === undefined && this.#spans === 0) this.#leases.release();
+  }
+
+  /** Makes one piece of work of all that follows, until the hold is released, however often refs move meanwhile. */
+  span(): Hold {
+    let isHeld = true;
+    this.#spans++;
+    return {
+      release: () => {
+        if (isHeld) this.#spans--;
+        isHeld = false;
+        this.settle();
+      },
+    };
+  }
+
   abandon(): void {
-    const writer = this.#writer;
-    this.#writer = undefined;
-    writer?.close();
+    try {
+      this.#closeWriter();
+    } finally {
+      this.settle();
+    }
   }
 
   close(): void {
     this.abandon();
     this.#packs.close();
     this.#index.close();
+    this.locks.close();
   }
 
-  #readRecord(hash: Hash): Buffer {
-    const pending = this.#writer?.locations.get(hash);
-    if (this.#writer !== undefined && pending !== undefined) return this.#writer.read(pending);
-    const location = this.#index.find(hash);
-    if (location === undefined) throw damaged(`blob ${shortHash(hash)} is missing from the store`);
-    return this.#packs.read(location);
+  #closeWriter(): void {
+    const writer = this.#writer;
+    this.#writer = undefined;
+    writer?.close();
+  }
+
+  #decode(hash: Hash, record: Buffer): Buffer {
+    const blob = readRecord(record);
+    if (blob?.hash !== hash) throw damaged(`the record of blob ${shortHash(hash)} is damaged`);
+    return this.#codec.decode(blob);
+  }
+
+  /** The collector may move a blob between the lookup and the read, so a failure leads to another lookup. */
+  #readAnyCopy(hash: Hash): Buffer {
+    const failures = new Map<number, unknown>();
+    for (let copy = this.#index.find(hash); copy !== undefined; ) {
+      try {
+        return this.readCopy(hash, copy);
+      } catch (error) {
+        if (codeOf(error) !== 'damaged') throw error;
+        failures.set(copy.packId, error);
+      }
+      const copies = this.#index.copies(hash);
+      copy = copies.find(({ packId }) => !failures.has(packId));
+      if (copy === undefined && copies[0] !== undefined) throw failures.get(copies[0].packId);
+    }
+    throw damaged(`blob ${shortHash(hash)} is missing from the store`);
   }
 }

@@ -19,7 +19,9 @@ export class PackWriter {
   #batched: number = PACK_HEADER.copy(this.#batch);
   #written = 0;
 
-  constructor(directory: PackDirectory) {
+  /** `lease` gets the name before the file exists: the collector deletes a draft that nobody has leased. */
+  constructor(directory: PackDirectory, lease: (name: string) => void) {
+    lease(this.name);
     this.#directory = directory;
     this.#draft = `${directory.pathOf(this.name)}.tmp`;
     this.#fd = openSync(this.#draft, 'wx+', 0o600);

@@ -38,7 +38,9 @@ const JOBS = {
     const moveTo = (other: string): void => {
       branch = other;
     };
-    const result = commandNamed(job.name).run({ repository, branch, moveTo }, job.argument);
+    const result = repository.atomically(() =>
+      commandNamed(job.name).run({ repository, branch, moveTo }, job.argument),
+    );
     return { result, branch };
   },
 };

@@ -32,11 +32,12 @@ export class Repository extends VersionStore {
   }
 
   tree(root: Hash): Tree {
+    this.noteRead(root);
     return new Tree(this.store, root);
   }
 
   versionTree(id: Hash): Tree {
-    return this.tree(this.history.read(id).root);
+    return this.tree(this.rootOf(id));
   }
 
   /** Every branch has a working state, even one that has never been mounted. */
