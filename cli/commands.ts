@@ -14,6 +14,7 @@ export const COMMANDS: Record<string, () => Promise<{ default: Command }>> = {
   restore: () => import('./commands/restore.js'),
 
   config: () => import('./commands/config.js'),
+  key: () => import('./commands/key.js'),
 };
 
 export const ALIASES: Record<string, string> = { umount: 'unmount', commit: 'snapshot' };

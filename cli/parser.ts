@@ -8,12 +8,14 @@ declare const VARVE_VERSION: string;
 export const GLOBAL_OPTIONS = {
   directory: { alias: 'C', type: 'string', describe: 'Run as if in this mount, directory or store' },
   json: { type: 'boolean', describe: 'Print the result as JSON' },
+  'passphrase-file': { type: 'string', describe: "Read an encrypted store's passphrase from this file" },
   debug: { type: 'boolean', describe: 'Show the stack trace of an error' },
 } as const satisfies Record<string, Options>;
 
 export interface GlobalFlags {
   directory?: string;
   json?: boolean;
+  'passphrase-file'?: string;
 }
 
 export interface Parsed {

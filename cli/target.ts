@@ -59,7 +59,7 @@ export class Target {
   }
 
   access(): Promise<StoreAccess> {
-    return storeAccess(this.store);
+    return storeAccess(this.store, this.#mount?.client);
   }
 
   async repository(): Promise<Repository> {

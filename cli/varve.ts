@@ -3,6 +3,7 @@ import { commandLine, hostPath, workingDirectory } from './environment.js';
 import { reportFailure } from './failure.js';
 import { Output } from './output.js';
 import { parseArguments } from './parser.js';
+import { PASSPHRASE } from './passphrase.js';
 import { Target } from './target.js';
 
 async function run(args: string[]): Promise<number> {
@@ -11,6 +12,7 @@ async function run(args: string[]): Promise<number> {
   let target: Target | undefined;
   try {
     if (typeof parsed === 'string') return await output.write([`${parsed}\n`]).then(() => 0);
+    PASSPHRASE.file = parsed.invocation.flags['passphrase-file'];
     const directory = hostPath(workingDirectory(), parsed.invocation.flags.directory ?? '.');
     const context = { output, directory, target: async () => (target ??= await Target.find(directory)) };
     return (await parsed.command.run(parsed.invocation, context)) ?? 0;

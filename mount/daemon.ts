@@ -126,6 +126,7 @@ export class Daemon {
             'unmount it and mount it again',
           );
         }),
+      key: async () => this.#options.access.key?.master,
       stopped: () => this.#finished,
       stop: async () => this.#requestStop(),
     };

@@ -36,6 +36,12 @@ export function isVacant(path: string): boolean {
   }
 }
 
+export function checkVacant(path: string): void {
+  if (isVacant(path)) return;
+  const what = isStore(path) ? 'is a store already' : 'exists and is not an empty directory';
+  throw new VarveError('exists', `${path} ${what}`, 'choose a new path for the store');
+}
+
 /** `fill` runs before the directory is marked as a store, so that a store is never half made. */
 export function createStoreDirectory(
   path: string,
@@ -43,10 +49,7 @@ export function createStoreDirectory(
   fill?: () => void,
   encryption?: WrappedKey,
 ): void {
-  if (!isVacant(path)) {
-    const what = isStore(path) ? 'is a store already' : 'exists and is not an empty directory';
-    throw new VarveError('exists', `${path} ${what}`, 'choose a new path for the store');
-  }
+  checkVacant(path);
   try {
     if (!existsSync(path)) mkdirSync(path, { mode: 0o700 });
     chmodSync(path, 0o700);

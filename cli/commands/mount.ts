@@ -8,14 +8,14 @@ import type { DaemonOptions } from '../../mount/daemon.js';
 import { DRIVER_NAMES } from '../../mount/driver.js';
 import { checkFuseDevice } from '../../mount/fuse-device.js';
 import { prepareMountPoint } from '../../mount/mount-point.js';
-import { isStore, isVacant, readStoreDescription } from '../../store/store-directory.js';
+import { isStore, isVacant } from '../../store/store-directory.js';
 import { createStore } from '../../volume/create-store.js';
 import { Repository } from '../../volume/repository.js';
 import { defineCommand } from '../command.js';
 import { author, hostPath } from '../environment.js';
 import { Progress } from '../progress.js';
 import { startDaemon } from '../start-daemon.js';
-import { storeAccess } from '../store-access.js';
+import { keyOf, newStoreAccess, storeAccess } from '../store-access.js';
 import { defaultStore } from '../target.js';
 import { printable } from '../text.js';
 
@@ -84,11 +84,13 @@ export default defineCommand({
     'read-only': { type: 'boolean', describe: 'Mount the branch as it is now, read-only' },
     foreground: { type: 'boolean', describe: 'Stay in the foreground until unmounted' },
     'allow-other': { type: 'boolean', describe: 'Let other users in, as the permissions allow' },
+    encrypt: { type: 'boolean', describe: 'Encrypt a new store under a passphrase, and refuse a plain one' },
     driver: { choices: DRIVER_NAMES, default: 'kernel' as const, describe: 'How to talk to FUSE' },
   },
   examples: [
     ['varve mount ~/work', 'Mount ~/work, with its history in ~/work.varve'],
     ['varve mount ~/work --from ~/project', 'Start with a copy of ~/project'],
+    ['varve mount ~/private --encrypt', 'Keep the store encrypted'],
     ['varve mount ~/old --store ~/work.varve --at main~3', 'Look at a past version'],
   ],
 
@@ -103,8 +105,8 @@ export default defineCommand({
       throw new VarveError('exists', `--from fills a new store, and ${store} exists already`, hint);
     }
     const isNew = isVacant(store) && (from !== undefined || !(flags.at || flags['read-only']));
-    if (!isNew) readStoreDescription(store);
-    const access = await storeAccess(store);
+    const access = await (isNew ? newStoreAccess(store, flags.encrypt === true) : storeAccess(store));
+    if (flags.encrypt) keyOf(access);
     let takeBack = isNew ? makeStore(access, from) : undefined;
 
     const announce = ({ branch, pid, fixed }: MountInfo): Promise<undefined> => {

@@ -22,6 +22,8 @@ export interface ControlMethods {
   info(): Promise<MountInfo>;
   /** Puts all changes so far in the store, and names the root that shows them. */
   flush(): Promise<{ branch: string; root: Hash }>;
+  /** The master key of an encrypted store, so that commands need not ask for the passphrase again. */
+  key(): Promise<string | undefined>;
   /** See `Workspace.execute`. */
   execute(name: string, argument: unknown): Promise<unknown>;
   /** Answers once the daemon has finished with the store, with any error that it met on the way. */

@@ -1,0 +1,37 @@
+import { VarveError } from '../../base/errors.js';
+import { readStoreDescription, writeStoreDescription } from '../../store/store-directory.js';
+import { type Context, defineCommand } from '../command.js';
+import { NEW_PASSPHRASE, newPassphrase } from '../passphrase.js';
+import { keyOf } from '../store-access.js';
+import { printable } from '../text.js';
+
+async function changePassphrase({ output, target }: Context): Promise<undefined> {
+  const access = await (await target()).access();
+  const { master } = keyOf(access);
+  const store = access.path;
+  const passphrase = await newPassphrase(NEW_PASSPHRASE, `the store ${store}`);
+  const encryption = (await import('../../store/passphrase.js')).wrapKey(master, passphrase);
+  writeStoreDescription(store, { ...readStoreDescription(store), encryption });
+  return output.report({
+    json: () => ({ store }),
+    text: () => [printable(`Changed the passphrase of ${store}`)],
+  });
+}
+
+export default defineCommand({
+  summary: 'Change the passphrase of an encrypted store',
+  details:
+    '`key passwd` rewrites no data. The new passphrase comes from a prompt, --new-passphrase-file or ' +
+    'VARVE_NEW_PASSPHRASE. Copies of the store, remotes among them, keep the old one.',
+  operands: 'VERB',
+  options: {
+    'new-passphrase-file': { type: 'string', describe: 'Read the new passphrase from this file' },
+  },
+  examples: [['varve key passwd', 'Change the passphrase']],
+
+  async run({ flags, operands: [verb] }, context) {
+    NEW_PASSPHRASE.file = flags['new-passphrase-file'];
+    if (verb === 'passwd') return changePassphrase(context);
+    throw new VarveError('usage', `key has no verb "${verb}"`, 'run `varve key --help`');
+  },
+});
