@@ -1,0 +1,64 @@
+// Tells a damaged SQLite file from a sound one, and from one that is only busy or on a full disk.
+import { statSync } from 'node:fs';
+import Sqlite from 'better-sqlite3';
+import type { Database } from './database.js';
+import { codeOf, reasonOf } from './errors.js';
+
+/**
+ * SQLite has no checksums, so a changed byte shows as whatever it breaks: a changed table definition as a
+ * plain error, and a changed header as a file that is read-only or of another format.
+ */
+const SYMPTOMS =
+  /^(damaged|unknown-format|EIO|SQLITE_(CORRUPT.*|NOTADB|ERROR|READONLY|CONSTRAINT.*|MISMATCH|TOOBIG|IOERR_(SHORT_)?READ|IOERR_CORRUPTFS))$/;
+
+/** Whether an error from reading part of a store means that the part is damaged. */
+export const isDamage = (error: unknown): boolean => SYMPTOMS.test(codeOf(error) ?? '');
+
+/** Runs `work`, and gives the reason if it meets damage. Any other error is thrown. */
+export function damageIn(work: () => unknown): string | undefined {
+  try {
+    work();
+    return undefined;
+  } catch (error) {
+    if (isDamage(error)) return reasonOf(error);
+    throw error;
+  }
+}
+
+/** Whether the file is missing or empty. SQLite would make a new database of it. */
+export const isBlank = (path: string): boolean => !statSync(path, { throwIfNoEntry: false })?.size;
+
+/** The first fault in a database's pages and indexes. */
+export function integrityProblem(database: Database): string | undefined {
+  const verdict = String(database.pragma('integrity_check(1)', { simple: true }));
+  return verdict === 'ok' ? undefined : verdict.replace(/^\*\*\*.*\n/, '').replaceAll('\n', '; ');
+}
+
+/** What is wrong with the file as a database, whatever its rows say. */
+export function databaseProblem(path: string): string | undefined {
+  if (isBlank(path)) return 'it is missing or empty';
+  let problem: string | undefined;
+  const failure = damageIn(() => {
+    const database = new Sqlite(path, { fileMustExist: true, timeout: 60_000 });
+    try {
+      problem = integrityProblem(database);
+    } finally {
+      database.close();
+    }
+  });
+  return failure ?? problem;
+}
+
+/** A private database for sets too large for memory. It spills to a temporary file, which has no name. */
+export function scratchDatabase(): Database {
+  const database = new Sqlite('');
+  database.pragma('journal_mode = OFF');
+  database.exec('BEGIN');
+  return database;
+}
+
+/** The rows of a query whose first column is a rising positive key, and whose one parameter is the last key. */
+export function* pagedRows<Row extends [number, ...unknown[]]>(database: Database, query: string): Generator<Row> {
+  const page = database.prepare<[number], Row>(`${query} LIMIT 1000`).raw();
+  for (let rows = page.all(0); rows.length > 0; rows = page.all(rows.at(-1)?.[0] ?? 0)) yield* rows;
+}

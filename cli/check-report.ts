@@ -1,0 +1,79 @@
+// What `varve check` prints.
+import type { Loss } from '../scheme/filesystem/damage.js';
+import type { Meter } from '../store/check/findings.js';
+import { shortHash } from '../store/hash.js';
+import type { TouchedFile, VolumeCheck } from '../volume/check/volume-check.js';
+import { Progress } from './progress.js';
+import { counted, decodeName, formatBytes, printable, quoteName } from './text.js';
+
+const LOSSES: Record<Loss, string> = {
+  data: 'some of its data',
+  entries: 'some of its entries',
+  links: 'the list of its names',
+  inode: 'all of it',
+};
+
+/** Shows each step of a check as a line of progress. */
+export class StepMeter implements Meter {
+  #progress: Progress | undefined;
+
+  begin(step: string, unit: string, totalBytes?: number): void {
+    this.finish();
+    this.#progress = new Progress(step, unit);
+    this.#progress.totalBytes = totalBytes;
+  }
+
+  add(bytes: number): void {
+    this.#progress?.add(bytes);
+  }
+
+  finish(): void {
+    this.#progress?.finish();
+  }
+}
+
+export function* mapped<From, To>(items: Iterable<From>, change: (item: From) => To): Generator<To> {
+  for (const item of items) yield change(item);
+}
+
+/** Nothing at all when there are no lines. */
+export function* section(title: string, lines: Iterable<string>): Generator<string> {
+  let isFirst = true;
+  for (const line of lines) {
+    if (isFirst) yield `${title}:`;
+    isFirst = false;
+    yield `  ${line}`;
+  }
+}
+
+function fileLine({ path, lost, branches, version }: TouchedFile): string {
+  const places = [...branches.map((branch) => `branch ${printable(branch)}`), ...(version ? [`version ${shortHash(version)}`] : [])];
+  return `${quoteName(path || '.')}: ${LOSSES[lost]}, in ${places.join(', ')}`;
+}
+
+export function checkJson(check: VolumeCheck): Record<string, unknown> {
+  return {
+    ok: check.isClean,
+    checked: { ...check.totals, versions: check.inspection?.history.versionCount ?? 0 },
+    problems: check.findings.problems(),
+    lostBlobs: check.findings.lostCount,
+    files: mapped(check.files(), (file) => ({ ...file, path: decodeName(file.path || '.') })),
+    branches: check.branches(),
+    versions: check.versions(),
+    operations: check.operations(),
+  };
+}
+
+export function* checkLines(check: VolumeCheck, didReadData: boolean): Generator<string> {
+  const { findings, totals, inspection } = check;
+  yield* section('Problems', mapped(findings.problems(), ({ message }) => printable(message)));
+  yield* section('Damaged files, and what is lost', mapped(check.files(), fileLine));
+  yield* section('Damaged versions', mapped(check.versions(), shortHash));
+  yield* section('Operations that cannot be undone in full', mapped(check.operations(), String));
+  if (inspection !== undefined) {
+    const packs = `${counted(totals.blobs, 'blob')} in ${counted(totals.packs, 'pack')} (${formatBytes(totals.bytes)})`;
+    yield `Checked ${counted(inspection.history.versionCount, 'version')} and ${packs}.`;
+  }
+  if (findings.lostCount > 0) yield `The store needs ${counted(findings.lostCount, 'blob')} that it cannot read.`;
+  if (check.isClean) yield didReadData ? 'No damage found.' : 'No damage found. Add --read-data to read file contents too.';
+}

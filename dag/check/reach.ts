@@ -1,0 +1,77 @@
+import type { Statement } from '../../base/database.js';
+import { damageIn } from '../../base/database-health.js';
+import type { Findings, Meter } from '../../store/check/findings.js';
+import { type Hash, hashBytes, shortHash } from '../../store/hash.js';
+import type { VersionStore } from '../version-store.js';
+
+/**
+ * Finds out which roots reach a blob that the store cannot give. Each node's answer is kept, so a node that a
+ * thousand versions share is read once.
+ */
+export class Reach {
+  readonly #versions: VersionStore;
+  readonly #findings: Findings;
+  readonly #meter: Meter;
+  readonly #known: Statement<[Buffer], number>;
+  readonly #remember: Statement<[Buffer, number]>;
+
+  constructor(versions: VersionStore, findings: Findings, meter: Meter) {
+    this.#versions = versions;
+    this.#findings = findings;
+    this.#meter = meter;
+    const { scratch } = findings;
+    scratch.exec('CREATE TABLE nodes (hash PRIMARY KEY, isWhole) WITHOUT ROWID');
+    this.#known = scratch.prepare<[Buffer], number>('SELECT isWhole FROM nodes WHERE hash = ?').pluck();
+    this.#remember = scratch.prepare('INSERT OR REPLACE INTO nodes VALUES (?, ?)');
+  }
+
+  /** The blob's bytes. Without them it is noted as lost. */
+  read(hash: Hash): Buffer | undefined {
+    let bytes: Buffer | undefined;
+    damageIn(() => {
+      bytes = this.#versions.store.get(hash);
+    });
+    if (bytes === undefined) this.#findings.markLost(hash);
+    else this.#meter.add(bytes.length);
+    return bytes;
+  }
+
+  /** Whether a blob that refers to nothing is there, as far as the packs were checked. */
+  hasData(hash: Hash): boolean {
+    let isThere = false;
+    damageIn(() => {
+      isThere = !this.#findings.isUnreadable(hash) && this.#versions.store.has(hash);
+    });
+    if (!isThere) this.#findings.markLost(hash);
+    return isThere;
+  }
+
+  /** Whether an earlier walk found all under this node in place. */
+  isKnownWhole(node: Hash): boolean {
+    return this.#known.get(hashBytes(node)) === 1;
+  }
+
+  /** Whether all that the root needs is there. */
+  isWhole(root: Hash): boolean {
+    const { scheme, store } = this.#versions;
+    let faults = 0;
+    /** For each node being walked, the faults that had been met when it was entered. */
+    const open: number[] = [];
+    const malformed = damageIn(() =>
+      scheme.walk(store, root, {
+        node: (hash) => {
+          const known = this.#known.get(hashBytes(hash));
+          if (known === undefined && this.read(hash) !== undefined) return open.push(faults) > 0;
+          if (known !== 1) faults++;
+          return false;
+        },
+        leave: (hash) => this.#remember.run(hashBytes(hash), Number(open.pop() === faults)),
+        data: (hash) => {
+          if (!this.hasData(hash)) faults++;
+        },
+      }),
+    );
+    if (malformed !== undefined) this.#findings.report('tree', `the tree ${shortHash(root)} is malformed: ${malformed}`);
+    return faults === 0 && malformed === undefined;
+  }
+}

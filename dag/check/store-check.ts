@@ -1,0 +1,73 @@
+import { join } from 'node:path';
+import { damageIn, databaseProblem } from '../../base/database-health.js';
+import { codeOf, reasonOf } from '../../base/errors.js';
+import { Findings, type Meter, NO_METER } from '../../store/check/findings.js';
+import { checkPacks, type PackTotals } from '../../store/check/packs.js';
+import { readSettings } from '../../store/settings.js';
+import type { StoreAccess, VersionStore } from '../version-store.js';
+import { ancestryProblem } from './ancestry-check.js';
+import { HistoryCheck } from './history-check.js';
+import { Reach } from './reach.js';
+
+export interface CheckOptions {
+  /** Read every blob, and not only the ones that hold structure. */
+  readData?: boolean | undefined;
+  meter?: Meter | undefined;
+}
+
+/** What a check could see once the store was open. */
+export interface Inspection<Opened extends VersionStore> {
+  versions: Opened;
+  reach: Reach;
+  history: HistoryCheck;
+}
+
+/** One check of a store of any Scheme. It changes nothing, and other processes may write meanwhile. */
+export class StoreCheck<Opened extends VersionStore = VersionStore> {
+  readonly findings = new Findings();
+  totals: PackTotals = { packs: 0, blobs: 0, bytes: 0 };
+  /** Undefined when the store is too damaged to open. */
+  inspection: Inspection<Opened> | undefined;
+
+  /** `open` must not mend anything, or the check would not see it. */
+  run(access: StoreAccess, open: () => Opened, { readData = false, meter = NO_METER }: CheckOptions): void {
+    const { findings } = this;
+    const { path } = access;
+    this.#checkFiles(path);
+    const failure = damageIn(() => {
+      const versions = open();
+      const reach = new Reach(versions, findings, meter);
+      this.inspection = { versions, reach, history: new HistoryCheck(versions, findings, reach) };
+    });
+    if (this.inspection === undefined) {
+      findings.report(findings.has('refs') ? 'refs' : 'index', `the store does not open: ${failure}`);
+      return;
+    }
+    const { versions, history } = this.inspection;
+    // Refs before the index: a blob is listed before any ref needs it.
+    history.readRefs();
+    this.totals = checkPacks(path, findings, readData, meter);
+    meter.begin('Checking trees', 'node');
+    history.run();
+    const problem = ancestryProblem(join(path, 'ancestry.db'), versions.history, meter);
+    if (problem !== undefined) findings.report('ancestry', `ancestry.db is damaged: ${problem}`);
+  }
+
+  close(): void {
+    this.inspection?.versions.close();
+    this.findings.close();
+  }
+
+  #checkFiles(store: string): void {
+    for (const part of ['index', 'refs'] as const) {
+      const problem = databaseProblem(join(store, `${part}.db`));
+      if (problem !== undefined) this.findings.report(part, `${part}.db is damaged: ${problem}`);
+    }
+    try {
+      readSettings(store);
+    } catch (error) {
+      if (codeOf(error) !== 'refused') throw error;
+      this.findings.report('settings', reasonOf(error));
+    }
+  }
+}

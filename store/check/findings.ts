@@ -1,0 +1,90 @@
+import type { Database, Statement } from '../../base/database.js';
+import { pagedRows, scratchDatabase } from '../../base/database-health.js';
+import { type Hash, hashAt, hashBytes } from '../hash.js';
+
+export type Part = 'description' | 'settings' | 'index' | 'pack' | 'refs' | 'ancestry' | 'version' | 'tree' | 'buffer';
+
+export interface Problem {
+  part: Part;
+  /** One sentence that names the thing. */
+  message: string;
+}
+
+/** Hears how far a long job has come. */
+export interface Meter {
+  /** `totalBytes` is given when the step's size is known. */
+  begin(step: string, unit: string, totalBytes?: number): void;
+  add(bytes: number): void;
+}
+
+export const NO_METER: Meter = { begin() {}, add() {} };
+
+/** What one check has found. It is kept in a temporary database, so there may be any amount. */
+export class Findings {
+  /** The steps of a check keep their own tables here too. */
+  readonly scratch: Database = scratchDatabase();
+  readonly #addProblem: Statement<[Part, string]>;
+  readonly #addUnreadable: Statement<[Buffer]>;
+  readonly #isUnreadable: Statement<[Buffer]>;
+  readonly #addLost: Statement<[Buffer]>;
+  readonly #parts = new Set<Part>();
+  #problemCount = 0;
+  #lostCount = 0;
+  #unreadableCount = 0;
+
+  constructor() {
+    this.scratch.exec(`
+      CREATE TABLE problems (part, message UNIQUE);
+      CREATE TABLE unreadable (hash PRIMARY KEY) WITHOUT ROWID;
+      CREATE TABLE lost (hash UNIQUE)`);
+    this.#addProblem = this.scratch.prepare('INSERT OR IGNORE INTO problems VALUES (?, ?)');
+    this.#addUnreadable = this.scratch.prepare('INSERT OR IGNORE INTO unreadable VALUES (?)');
+    this.#isUnreadable = this.scratch.prepare('SELECT 1 FROM unreadable WHERE hash = ?');
+    this.#addLost = this.scratch.prepare('INSERT OR IGNORE INTO lost VALUES (?)');
+  }
+
+  get problemCount(): number {
+    return this.#problemCount;
+  }
+
+  get lostCount(): number {
+    return this.#lostCount;
+  }
+
+  has(part: Part): boolean {
+    return this.#parts.has(part);
+  }
+
+  report(part: Part, message: string): void {
+    this.#parts.add(part);
+    this.#problemCount += this.#addProblem.run(part, message).changes;
+  }
+
+  *problems(): Generator<Problem> {
+    const query = 'SELECT rowid, part, message FROM problems WHERE rowid > ? ORDER BY rowid';
+    for (const [, part, message] of pagedRows<[number, Part, string]>(this.scratch, query)) yield { part, message };
+  }
+
+  /** The index lists this blob, and its record is bad. Nothing may need it. */
+  markUnreadable(hash: Hash): void {
+    this.#unreadableCount += this.#addUnreadable.run(hashBytes(hash)).changes;
+  }
+
+  isUnreadable(hash: Hash): boolean {
+    return this.#unreadableCount > 0 && this.#isUnreadable.get(hashBytes(hash)) !== undefined;
+  }
+
+  /** Something needs this blob, and the store cannot give it. */
+  markLost(hash: Hash): void {
+    this.#lostCount += this.#addLost.run(hashBytes(hash)).changes;
+  }
+
+  *lost(): Generator<Hash> {
+    const query = 'SELECT rowid, hash FROM lost WHERE rowid > ? ORDER BY rowid';
+    for (const [, hash] of pagedRows<[number, Buffer]>(this.scratch, query)) yield hashAt(hash);
+  }
+
+  close(): void {
+    this.scratch.close();
+  }
+}
