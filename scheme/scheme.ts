@@ -8,6 +8,8 @@ import type { Store } from '../store/store.js';
 export interface BlobVisitor {
   /** Called before a blob that may refer to others is read. Return false to skip it and all below it. */
   node(hash: Hash): boolean;
+  /** Called once all below a node that was not skipped has been named. */
+  leave?(hash: Hash): void;
   /** A blob that refers to nothing. It is not read. */
   data(hash: Hash): void;
 }
@@ -29,8 +31,11 @@ export interface Scheme<Edit = unknown, Change = unknown> {
   /** What changed, streamed, at a cost that follows the difference and not the size. */
   diff(store: Store, from: Hash, to: Hash): Iterable<Change>;
 
-  /** Each way in which the root breaks the Scheme's rules, as a sentence. Damage is reported, not thrown. */
-  validate(store: Store, root: Hash): Iterable<string>;
+  /**
+   * Each way in which the root breaks the Scheme's rules, as a sentence. Damage is reported, not thrown. `since`
+   * is a root known to keep them, with which the cost follows the difference.
+   */
+  validate(store: Store, root: Hash, since?: Hash): Iterable<string>;
 
   /** Names every blob that the root needs, itself included. */
   walk(store: Store, root: Hash, visitor: BlobVisitor): void;

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { type Database, openDatabase } from '../../base/database.js';
 import { present, VarveError } from '../../base/errors.js';
 import type { Hash } from '../../store/hash.js';
@@ -140,6 +141,16 @@ export class Tables {
     return stored(this.#reads.epoch.get());
   }
 
+  /** A hash of all that answers depend on. */
+  fingerprint(): string {
+    const digest = createHash('sha256').update(String(this.#window));
+    for (const table of ['versions', 'segments', 'edges', 'high_segments', 'high_spans']) {
+      const rows = this.#database.prepare(`SELECT * FROM ${table} ORDER BY 1, 2`).iterate();
+      for (const row of rows) digest.update(JSON.stringify(row));
+    }
+    return digest.digest('hex');
+  }
+
   count(): number {
     return present(this.#reads.count.get());
   }
@@ -255,7 +266,7 @@ function remember<Row>(cache: Map<number, Row>, id: number, row: Row): Row {
 }
 
 function damagedIndex(what: string, cause?: unknown): VarveError {
-  return new VarveError('damaged', `the ancestry index has ${what}`, 'it is a cache: rebuild it', cause);
+  return new VarveError('damaged', `the ancestry index has ${what}`, 'run `varve check --repair` to rebuild it', cause);
 }
 
 function stored<Row>(row: Row | undefined): Row {

@@ -46,7 +46,7 @@ export class StoreCheck<Opened extends VersionStore = VersionStore> {
     const { versions, history } = this.inspection;
     // Refs before the index: a blob is listed before any ref needs it.
     history.readRefs();
-    this.totals = checkPacks(path, findings, readData, meter);
+    this.totals = checkPacks(access, findings, readData, meter);
     meter.begin('Checking trees', 'node');
     history.run();
     const problem = ancestryProblem(join(path, 'ancestry.db'), versions.history, meter);

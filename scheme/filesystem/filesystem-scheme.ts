@@ -33,18 +33,19 @@ export const filesystemScheme: Scheme<TreeEdit, PathChange> = {
     return diffPaths(new Tree(store, from), new Tree(store, to));
   },
 
-  validate(store: Store, root: Hash): Iterable<string> {
-    return validateTree(new Tree(store, root));
+  validate(store: Store, root: Hash, since?: Hash): Iterable<string> {
+    return validateTree(new Tree(store, root), since && new Tree(store, since));
   },
 
   walk(store: Store, root: Hash, visitor: BlobVisitor): void {
     const tree = new Tree(store, root);
     const enter = (hash: Hash): boolean => visitor.node(hash);
-    for (const [key, bytes] of tree.inodeMap.walk(enter)) {
+    const leave = (hash: Hash): void => visitor.leave?.(hash);
+    for (const [key, bytes] of tree.inodeMap.walk(enter, leave)) {
       const inode = decodeInode(keyId(key), bytes);
       // Only the nodes of a link map matter, and the walk names them as it goes.
-      if (typeof inode.links === 'string') for (const _ of tree.embedded(inode.links).walk(enter));
-      for (const entry of tree.embedded(inode.content).walk(enter)) {
+      if (typeof inode.links === 'string') for (const _ of tree.embedded(inode.links).walk(enter, leave));
+      for (const entry of tree.embedded(inode.content).walk(enter, leave)) {
         const source = isFile(inode) ? decodeChunk(entry).source : undefined;
         if (isStored(source)) visitor.data(source.hash);
       }

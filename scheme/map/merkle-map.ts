@@ -1,5 +1,4 @@
 import type { ByteString } from '../../base/bytes.js';
-import { damaged, present } from '../../base/errors.js';
 import type { Hash } from '../../store/hash.js';
 import type { Store } from '../../store/store.js';
 import { MapBuilder } from './builder.js';
@@ -7,6 +6,7 @@ import { diffMaps, type MapChange } from './diff.js';
 import { applyEdits, type MapEdit } from './mutator.js';
 import { loadChild, loadNode, type MapEntry, type MapNode, type MapRoot } from './node.js';
 import { type MapShape, STORED_SHAPE } from './splitter.js';
+import { validateMap } from './validate.js';
 
 /** The keys in `[from, until)`. A missing bound is open. */
 export interface KeyRange {
@@ -88,25 +88,19 @@ export class MerkleMap {
   }
 
   /** Yields the entries, offering each stored node to `enter` before it is read. False skips that subtree. */
-  *walk(enter: (hash: Hash) => boolean): Generator<MapEntry> {
-    if (typeof this.root !== 'string' || enter(this.root)) yield* this.#walk(this.#top(), enter);
+  *walk(enter: (hash: Hash) => boolean, leave?: (hash: Hash) => void): Generator<MapEntry> {
+    const { root } = this;
+    if (typeof root === 'string' && !enter(root)) return;
+    yield* this.#walk(this.#top(), enter, leave);
+    if (typeof root === 'string') leave?.(root);
   }
 
-  /** Throws `damaged` unless every node reads, the keys are in order and the counts add up. */
-  validate(): void {
-    let previous: ByteString | undefined;
-    const check = (node: MapNode): void => {
-      for (const child of node.children) {
-        const loaded = loadChild(this.#store, child);
-        if (loaded.count !== child.count) throw damaged('a tree node has a wrong count');
-        check(loaded);
-      }
-      if (node.level > 0) return;
-      if (previous !== undefined && present(node.keys[0]) <= previous)
-        throw damaged('a tree has keys out of order');
-      previous = node.keys.at(-1);
-    };
-    check(this.#top());
+  /**
+   * Throws `damaged` unless every node reads, the keys are in order and the counts add up. What it shares with
+   * `since`, a map known to be valid, is not read.
+   */
+  validate(since?: MerkleMap): void {
+    validateMap(this.#store, this.root, since?.root);
   }
 
   #top(): MapNode {
@@ -135,10 +129,12 @@ export class MerkleMap {
     return passed + (child === undefined ? 0 : this.#rank(loadChild(this.#store, child), key));
   }
 
-  *#walk(node: MapNode, enter: (hash: Hash) => boolean): Generator<MapEntry> {
+  *#walk(node: MapNode, enter: (hash: Hash) => boolean, leave?: (hash: Hash) => void): Generator<MapEntry> {
     if (node.level === 0) yield* this.#scan(node, {}, 1);
     for (const child of node.children) {
-      if (enter(child.hash)) yield* this.#walk(loadChild(this.#store, child), enter);
+      if (!enter(child.hash)) continue;
+      yield* this.#walk(loadChild(this.#store, child), enter, leave);
+      leave?.(child.hash);
     }
   }
 }

@@ -1,6 +1,7 @@
 // Holds the blob index against the packs. A pack that the index does not list is what a crash leaves.
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
+import { hmac } from '@noble/hashes/hmac.js';
 import { sha256 } from '@noble/hashes/sha2.js';
 import Sqlite from 'better-sqlite3';
 import { damageIn, pagedRows } from '../../base/database-health.js';
@@ -8,6 +9,7 @@ import { damaged } from '../../base/errors.js';
 import { readFully, withFile } from '../../base/files.js';
 import { BlobCodec } from '../blob-codec.js';
 import { HASH_BYTES, type Hash, hashAt, hashBytes, shortHash } from '../hash.js';
+import { type StoreKey, subkey } from '../keys.js';
 import { PackDirectory } from '../pack-directory.js';
 import { type BlobLocation, PACK_HEADER, RECORD_HEADER_BYTES, readRecord, readRecordHeader } from '../pack-format.js';
 import type { Findings, Meter } from './findings.js';
@@ -57,23 +59,25 @@ function checkHeader(packs: PackDirectory, hash: Hash, location: BlobLocation, p
 }
 
 /** The second hash shares no code with the first, so a fault in that one cannot vouch for itself. */
-function checkData(packs: PackDirectory, codec: BlobCodec, hash: Hash, location: BlobLocation): void {
+function checkData(packs: PackDirectory, codec: BlobCodec, nameKey: Buffer | undefined, hash: Hash, location: BlobLocation): void {
   const blob = readRecord(packs.read(location));
   if (blob?.hash !== hash) throw damaged(`the record of blob ${shortHash(hash)} is damaged`);
-  if (!hashBytes(hash).equals(sha256(codec.decode(blob)))) {
+  const bytes = codec.decode(blob);
+  if (!hashBytes(hash).equals(nameKey ? hmac(sha256, nameKey, bytes) : sha256(bytes))) {
     throw damaged(`blob ${shortHash(hash)} does not match its second hash`);
   }
 }
 
 /** Reads each record's header, or with `readData` all of it, in the order that they lie on disk. */
-export function checkPacks(store: string, findings: Findings, readData: boolean, meter: Meter): PackTotals {
+export function checkPacks({ path: store, key }: { path: string; key?: StoreKey | undefined }, findings: Findings, readData: boolean, meter: Meter): PackTotals {
   const { scratch } = findings;
   const failure = damageIn(() => copyIndex(store, findings));
   if (failure !== undefined) findings.report('index', `index.db is damaged: ${failure}`);
   const total = scratch.prepare<[], number>('SELECT total(length) FROM records').pluck().get();
   meter.begin(readData ? 'Reading data' : 'Checking packs', 'blob', total);
   const totals: PackTotals = { packs: 0, blobs: 0, bytes: 0 };
-  const [packs, codec] = [new PackDirectory(join(store, 'packs')), new BlobCodec()];
+  const [packs, codec] = [new PackDirectory(join(store, 'packs')), new BlobCodec(key)];
+  const nameKey = subkey(key, 'blob names')?.bytes;
   const recordsOf = scratch
     .prepare<[number], [number, number, unknown]>('SELECT offset, length, hash FROM records WHERE pack = ? ORDER BY offset')
     .raw();
@@ -86,7 +90,7 @@ export function checkPacks(store: string, findings: Findings, readData: boolean,
     for (const [offset, length, name] of recordsOf.all(id)) {
       if (!Buffer.isBuffer(name) || name.length !== HASH_BYTES) throw damaged('it holds a bad blob name');
       const [hash, location] = [hashAt(name), { pack, offset, length }];
-      const check = (): void => (readData ? checkData(packs, codec, hash, location) : checkHeader(packs, hash, location, sizeNow));
+      const check = (): void => (readData ? checkData(packs, codec, nameKey, hash, location) : checkHeader(packs, hash, location, sizeNow));
       if (sizeNow === 0 || damageIn(check) !== undefined) {
         findings.markUnreadable(hash);
         bad++;

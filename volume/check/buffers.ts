@@ -19,7 +19,7 @@ export interface IdleBuffer {
 export function* idleBuffers(repository: Repository): Generator<IdleBuffer> {
   for (const { name } of repository.refs.list(REF.work)) {
     const branch = name.slice(REF.work.length);
-    const directory = bufferDirectory(repository.access.path, branch);
+    const directory = bufferDirectory(repository.access, branch);
     if (!existsSync(directory) || !hasBufferedChanges(repository, branch)) continue;
     const lock = Lock.tryAcquire(join(directory, 'lock'));
     if (lock === undefined) continue;
