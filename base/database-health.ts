@@ -58,7 +58,10 @@ export function scratchDatabase(): Database {
 }
 
 /** The rows of a query whose first column is a rising positive key, and whose one parameter is the last key. */
-export function* pagedRows<Row extends [number, ...unknown[]]>(database: Database, query: string): Generator<Row> {
+export function* pagedRows<Row extends [number, ...unknown[]]>(
+  database: Database,
+  query: string,
+): Generator<Row> {
   const page = database.prepare<[number], Row>(`${query} LIMIT 1000`).raw();
   for (let rows = page.all(0); rows.length > 0; rows = page.all(rows.at(-1)?.[0] ?? 0)) yield* rows;
 }

@@ -47,7 +47,10 @@ export function* section(title: string, lines: Iterable<string>): Generator<stri
 }
 
 function fileLine({ path, lost, branches, version }: TouchedFile): string {
-  const places = [...branches.map((branch) => `branch ${printable(branch)}`), ...(version ? [`version ${shortHash(version)}`] : [])];
+  const places = [
+    ...branches.map((branch) => `branch ${printable(branch)}`),
+    ...(version ? [`version ${shortHash(version)}`] : []),
+  ];
   return `${quoteName(path || '.')}: ${LOSSES[lost]}, in ${places.join(', ')}`;
 }
 
@@ -66,7 +69,10 @@ export function checkJson(check: VolumeCheck): Record<string, unknown> {
 
 export function* checkLines(check: VolumeCheck, didReadData: boolean): Generator<string> {
   const { findings, totals, inspection } = check;
-  yield* section('Problems', mapped(findings.problems(), ({ message }) => printable(message)));
+  yield* section(
+    'Problems',
+    mapped(findings.problems(), ({ message }) => printable(message)),
+  );
   yield* section('Damaged files, and what is lost', mapped(check.files(), fileLine));
   yield* section('Damaged versions', mapped(check.versions(), shortHash));
   yield* section('Operations that cannot be undone in full', mapped(check.operations(), String));
@@ -74,6 +80,8 @@ export function* checkLines(check: VolumeCheck, didReadData: boolean): Generator
     const packs = `${counted(totals.blobs, 'blob')} in ${counted(totals.packs, 'pack')} (${formatBytes(totals.bytes)})`;
     yield `Checked ${counted(inspection.history.versionCount, 'version')} and ${packs}.`;
   }
-  if (findings.lostCount > 0) yield `The store needs ${counted(findings.lostCount, 'blob')} that it cannot read.`;
-  if (check.isClean) yield didReadData ? 'No damage found.' : 'No damage found. Add --read-data to read file contents too.';
+  if (findings.lostCount > 0)
+    yield `The store needs ${counted(findings.lostCount, 'blob')} that it cannot read.`;
+  if (check.isClean)
+    yield didReadData ? 'No damage found.' : 'No damage found. Add --read-data to read file contents too.';
 }

@@ -266,7 +266,12 @@ function remember<Row>(cache: Map<number, Row>, id: number, row: Row): Row {
 }
 
 function damagedIndex(what: string, cause?: unknown): VarveError {
-  return new VarveError('damaged', `the ancestry index has ${what}`, 'run `varve check --repair` to rebuild it', cause);
+  return new VarveError(
+    'damaged',
+    `the ancestry index has ${what}`,
+    'run `varve check --repair` to rebuild it',
+    cause,
+  );
 }
 
 function stored<Row>(row: Row | undefined): Row {

@@ -2,8 +2,8 @@
 import { existsSync } from 'node:fs';
 import { damageIn, databaseProblem, isBlank } from '../../base/database-health.js';
 import { damaged } from '../../base/errors.js';
-import { shortHash } from '../../store/hash.js';
 import type { Meter } from '../../store/check/findings.js';
+import { shortHash } from '../../store/hash.js';
 import { Batch } from '../ancestry/batch.js';
 import { insertBatch } from '../ancestry/insertion.js';
 import { DEFAULT_LIMITS } from '../ancestry/limits.js';
@@ -15,7 +15,11 @@ function replay(found: Tables, remade: Tables, history: History, meter: Meter): 
     const id = found.hashOf(row);
     if (found.idOf(id) !== row) throw damaged(`it cannot find version ${shortHash(id)}`);
     const parents = found.parentsOf(row).map((parent) => found.hashOf(parent));
-    let entry = { id, parents: parents as readonly (typeof id)[], generation: found.measure(row, 'generation') };
+    let entry = {
+      id,
+      parents: parents as readonly (typeof id)[],
+      generation: found.measure(row, 'generation'),
+    };
     // It may outlast a version that nothing needs any more, and is then the only witness.
     damageIn(() => {
       entry = history.read(id);

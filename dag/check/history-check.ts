@@ -65,8 +65,13 @@ export class HistoryCheck {
 
   run(): void {
     const { scratch } = this.#findings;
-    const describe = scratch.prepare('UPDATE versions SET generation = ?, root = ?, parent = ? WHERE rowid = ?');
-    for (const [row, id] of pagedRows<[number, Hash]>(scratch, 'SELECT rowid, id FROM versions WHERE rowid > ? ORDER BY rowid')) {
+    const describe = scratch.prepare(
+      'UPDATE versions SET generation = ?, root = ?, parent = ? WHERE rowid = ?',
+    );
+    for (const [row, id] of pagedRows<[number, Hash]>(
+      scratch,
+      'SELECT rowid, id FROM versions WHERE rowid > ? ORDER BY rowid',
+    )) {
       const version = this.#readVersion(id);
       this.versionCount++;
       if (version === undefined) this.#addDamaged.run('version', id, null);
@@ -79,7 +84,10 @@ export class HistoryCheck {
       WHERE child.root NOT NULL ORDER BY child.generation;
       INSERT INTO trees SELECT kind, holder, root, NULL FROM states ORDER BY rowid DESC`);
     type Row = [number, DamagedRoot['kind'], string, Hash, Hash | null];
-    for (const [, kind, holder, root, base] of pagedRows<Row>(scratch, 'SELECT rowid, * FROM trees WHERE rowid > ? ORDER BY rowid')) {
+    for (const [, kind, holder, root, base] of pagedRows<Row>(
+      scratch,
+      'SELECT rowid, * FROM trees WHERE rowid > ? ORDER BY rowid',
+    )) {
       if (!this.#isSound(kind, holder, root, base)) this.#addDamaged.run(kind, holder, root);
     }
   }
@@ -118,8 +126,12 @@ export class HistoryCheck {
     for (const parent of parents) this.#addVersion.run(parent);
     // A parent that cannot be read is reported in its turn.
     damageIn(() => {
-      const highest = parents.reduce((most, parent) => Math.max(most, this.#versions.history.read(parent).generation), 0);
-      if (generation !== highest + 1) this.#findings.report('version', `version ${shortHash(id)} has a wrong generation`);
+      const highest = parents.reduce(
+        (most, parent) => Math.max(most, this.#versions.history.read(parent).generation),
+        0,
+      );
+      if (generation !== highest + 1)
+        this.#findings.report('version', `version ${shortHash(id)} has a wrong generation`);
     });
     if (scheme === this.#versions.scheme.name) return version;
     this.#findings.report('version', `version ${shortHash(id)} holds "${scheme}" data`);

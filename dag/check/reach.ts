@@ -71,7 +71,8 @@ export class Reach {
         },
       }),
     );
-    if (malformed !== undefined) this.#findings.report('tree', `the tree ${shortHash(root)} is malformed: ${malformed}`);
+    if (malformed !== undefined)
+      this.#findings.report('tree', `the tree ${shortHash(root)} is malformed: ${malformed}`);
     return faults === 0 && malformed === undefined;
   }
 }

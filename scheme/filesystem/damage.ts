@@ -6,7 +6,16 @@ import type { Store } from '../../store/store.js';
 import { loadChild, loadNode, type MapEntry, type MapNode, type MapRoot } from '../map/node.js';
 import { decodeEntry } from './directory-tree.js';
 import { decodeChunk } from './file-tree.js';
-import { decodeInode, type Inode, type InodeId, idKey, isDirectory, isFile, keyId, ROOT_ID } from './inode.js';
+import {
+  decodeInode,
+  type Inode,
+  type InodeId,
+  idKey,
+  isDirectory,
+  isFile,
+  keyId,
+  ROOT_ID,
+} from './inode.js';
 import { isStored } from './span.js';
 import { joinPath, type Tree, type TreePath } from './tree.js';
 
@@ -28,18 +37,29 @@ export function unlessDamaged<T>(read: () => T): T | undefined {
 }
 
 /** A map's entries in order, with a gap for each node that cannot be read. `skip` passes over a subtree. */
-export function* survivors(store: Store, root: MapRoot, skip: (node: Hash) => boolean = () => false): Generator<MapEntry | Gap> {
+export function* survivors(
+  store: Store,
+  root: MapRoot,
+  skip: (node: Hash) => boolean = () => false,
+): Generator<MapEntry | Gap> {
   function* under(node: MapNode | undefined, gap: Gap): Generator<MapEntry | Gap> {
     if (node === undefined) return yield gap;
     if (node.level === 0) for (const index of node.keys.keys()) yield node.entry(index);
     let { floor } = gap;
     for (const child of node.children) {
-      if (!skip(child.hash)) yield* under(unlessDamaged(() => loadChild(store, child)), { floor, last: child.lastKey });
+      if (!skip(child.hash))
+        yield* under(
+          unlessDamaged(() => loadChild(store, child)),
+          { floor, last: child.lastKey },
+        );
       floor = child.lastKey;
     }
   }
   if (typeof root === 'string' && skip(root)) return;
-  yield* under(unlessDamaged(() => loadNode(store, root)), { floor: undefined, last: undefined });
+  yield* under(
+    unlessDamaged(() => loadNode(store, root)),
+    { floor: undefined, last: undefined },
+  );
 }
 
 /** What is lost: some of a file's bytes, some of a directory's names, the list of an inode's names, or the inode. */
@@ -94,7 +114,11 @@ function* lostInodes(tree: Tree, gaps: readonly Gap[]): Generator<DamagedFile> {
 }
 
 /** `isNamed` is asked once about each damaged node of the inode map. True skips it, as reported already. */
-export function* damagedFiles(tree: Tree, known: Knowledge, isNamed: (node: Hash) => boolean): Generator<DamagedFile> {
+export function* damagedFiles(
+  tree: Tree,
+  known: Knowledge,
+  isNamed: (node: Hash) => boolean,
+): Generator<DamagedFile> {
   const gaps: Gap[] = [];
   for (const item of survivors(tree.store, tree.root, (node) => known.isKnownWhole(node) || isNamed(node))) {
     if (isGap(item)) {

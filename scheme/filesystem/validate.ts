@@ -8,9 +8,9 @@ import { chunksAfter, decodeChunk } from './file-tree.js';
 import {
   blankInode,
   decodeInode,
-  type InodeId,
   ID_BYTES,
   type Inode,
+  type InodeId,
   isDirectory,
   isFile,
   isSymlink,
@@ -51,7 +51,8 @@ export function validateInode(tree: Tree, inode: Inode): Generator<string> {
 /** A valid inode with no names and no content, so that all of a new one counts as a change. */
 const blankLike = ({ id, mode }: Inode): Inode => ({ ...blankInode(id, mode, 0n), nlink: 2 });
 
-const changesOf = (tree: Tree, from: MapRoot, to: MapRoot): Iterable<MapChange> => diffMaps(tree.store, from, to);
+const changesOf = (tree: Tree, from: MapRoot, to: MapRoot): Iterable<MapChange> =>
+  diffMaps(tree.store, from, to);
 
 function* treeProblems(tree: Tree, since: Tree | undefined): Generator<string> {
   tree.inodeMap.validate(since?.inodeMap);
@@ -128,8 +129,10 @@ function* linkProblems(tree: Tree, old: Inode, inode: Inode): Generator<string> 
 function* directoryProblems(tree: Tree, old: Inode, directory: Inode): Generator<string> {
   let { nlink } = old;
   for (const { name, before, after } of tree.diffEntries(old, directory)) {
-    nlink += Number(after !== undefined && isDirectory(after)) - Number(before !== undefined && isDirectory(before));
-    if (after !== undefined && !isValidName(name)) yield `it holds the bad name ${JSON.stringify(toText(name))}`;
+    nlink +=
+      Number(after !== undefined && isDirectory(after)) - Number(before !== undefined && isDirectory(before));
+    if (after !== undefined && !isValidName(name))
+      yield `it holds the bad name ${JSON.stringify(toText(name))}`;
     for (const entry of [before, after]) {
       if (entry !== undefined) yield* nameProblems(tree, { parent: directory.id, name }, entry.id);
     }

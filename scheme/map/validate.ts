@@ -14,7 +14,8 @@ function vouchesFor(store: Store, top: MapNode, wanted: Subtree, floor: Floor): 
     if (child === undefined) return false;
     known = node.keys[index - 1] ?? known;
     if (child.level === wanted.level) {
-      const isSame = child.hash === wanted.hash && child.count === wanted.count && child.lastKey === wanted.lastKey;
+      const isSame =
+        child.hash === wanted.hash && child.count === wanted.count && child.lastKey === wanted.lastKey;
       return isSame && (floor === undefined || (known !== undefined && known >= floor));
     }
     node = loadChild(store, child);

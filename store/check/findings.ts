@@ -2,7 +2,8 @@ import type { Database, Statement } from '../../base/database.js';
 import { pagedRows, scratchDatabase } from '../../base/database-health.js';
 import { type Hash, hashAt, hashBytes } from '../hash.js';
 
-export type Part = 'description' | 'settings' | 'index' | 'pack' | 'refs' | 'ancestry' | 'version' | 'tree' | 'buffer';
+export type Part =
+  'description' | 'settings' | 'index' | 'pack' | 'refs' | 'ancestry' | 'version' | 'tree' | 'buffer';
 
 export interface Problem {
   part: Part;
@@ -62,7 +63,8 @@ export class Findings {
 
   *problems(): Generator<Problem> {
     const query = 'SELECT rowid, part, message FROM problems WHERE rowid > ? ORDER BY rowid';
-    for (const [, part, message] of pagedRows<[number, Part, string]>(this.scratch, query)) yield { part, message };
+    for (const [, part, message] of pagedRows<[number, Part, string]>(this.scratch, query))
+      yield { part, message };
   }
 
   /** The index lists this blob, and its record is bad. Nothing may need it. */

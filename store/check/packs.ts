@@ -11,7 +11,13 @@ import { BlobCodec } from '../blob-codec.js';
 import { HASH_BYTES, type Hash, hashAt, hashBytes, shortHash } from '../hash.js';
 import { type StoreKey, subkey } from '../keys.js';
 import { PackDirectory } from '../pack-directory.js';
-import { type BlobLocation, PACK_HEADER, RECORD_HEADER_BYTES, readRecord, readRecordHeader } from '../pack-format.js';
+import {
+  type BlobLocation,
+  PACK_HEADER,
+  RECORD_HEADER_BYTES,
+  readRecord,
+  readRecordHeader,
+} from '../pack-format.js';
 import type { Findings, Meter } from './findings.js';
 
 export interface PackTotals {
@@ -59,7 +65,13 @@ function checkHeader(packs: PackDirectory, hash: Hash, location: BlobLocation, p
 }
 
 /** The second hash shares no code with the first, so a fault in that one cannot vouch for itself. */
-function checkData(packs: PackDirectory, codec: BlobCodec, nameKey: Buffer | undefined, hash: Hash, location: BlobLocation): void {
+function checkData(
+  packs: PackDirectory,
+  codec: BlobCodec,
+  nameKey: Buffer | undefined,
+  hash: Hash,
+  location: BlobLocation,
+): void {
   const blob = readRecord(packs.read(location));
   if (blob?.hash !== hash) throw damaged(`the record of blob ${shortHash(hash)} is damaged`);
   const bytes = codec.decode(blob);
@@ -69,7 +81,12 @@ function checkData(packs: PackDirectory, codec: BlobCodec, nameKey: Buffer | und
 }
 
 /** Reads each record's header, or with `readData` all of it, in the order that they lie on disk. */
-export function checkPacks({ path: store, key }: { path: string; key?: StoreKey | undefined }, findings: Findings, readData: boolean, meter: Meter): PackTotals {
+export function checkPacks(
+  { path: store, key }: { path: string; key?: StoreKey | undefined },
+  findings: Findings,
+  readData: boolean,
+  meter: Meter,
+): PackTotals {
   const { scratch } = findings;
   const failure = damageIn(() => copyIndex(store, findings));
   if (failure !== undefined) findings.report('index', `index.db is damaged: ${failure}`);
@@ -79,7 +96,9 @@ export function checkPacks({ path: store, key }: { path: string; key?: StoreKey 
   const [packs, codec] = [new PackDirectory(join(store, 'packs')), new BlobCodec(key)];
   const nameKey = subkey(key, 'blob names')?.bytes;
   const recordsOf = scratch
-    .prepare<[number], [number, number, unknown]>('SELECT offset, length, hash FROM records WHERE pack = ? ORDER BY offset')
+    .prepare<[number], [number, number, unknown]>(
+      'SELECT offset, length, hash FROM records WHERE pack = ? ORDER BY offset',
+    )
     .raw();
 
   const checkPack = (id: number, pack: string, size: number): void => {
@@ -90,7 +109,10 @@ export function checkPacks({ path: store, key }: { path: string; key?: StoreKey 
     for (const [offset, length, name] of recordsOf.all(id)) {
       if (!Buffer.isBuffer(name) || name.length !== HASH_BYTES) throw damaged('it holds a bad blob name');
       const [hash, location] = [hashAt(name), { pack, offset, length }];
-      const check = (): void => (readData ? checkData(packs, codec, nameKey, hash, location) : checkHeader(packs, hash, location, sizeNow));
+      const check = (): void =>
+        readData
+          ? checkData(packs, codec, nameKey, hash, location)
+          : checkHeader(packs, hash, location, sizeNow);
       if (sizeNow === 0 || damageIn(check) !== undefined) {
         findings.markUnreadable(hash);
         bad++;
@@ -100,19 +122,25 @@ export function checkPacks({ path: store, key }: { path: string; key?: StoreKey 
     }
     totals.packs++;
     totals.bytes += sizeNow;
-    const faults = [problem, bad > 0 && `has ${bad} unreadable ${bad === 1 ? 'blob' : 'blobs'}`].filter(Boolean);
+    const faults = [problem, bad > 0 && `has ${bad} unreadable ${bad === 1 ? 'blob' : 'blobs'}`].filter(
+      Boolean,
+    );
     if (faults.length > 0) findings.report('pack', `packs/${pack}.pack ${faults.join(', and ')}`);
   };
 
   try {
-    for (const row of pagedRows<[number, string, number]>(scratch, 'SELECT * FROM packs WHERE id > ? ORDER BY id')) {
+    for (const row of pagedRows<[number, string, number]>(
+      scratch,
+      'SELECT * FROM packs WHERE id > ? ORDER BY id',
+    )) {
       const reason = damageIn(() => checkPack(...row));
       if (reason !== undefined) findings.report('index', `index.db is damaged: ${reason}`);
     }
   } finally {
     packs.close();
   }
-  const homeless = 'SELECT rowid, hash FROM records WHERE rowid > ? AND NOT EXISTS (SELECT 1 FROM packs WHERE id = pack) ORDER BY rowid';
+  const homeless =
+    'SELECT rowid, hash FROM records WHERE rowid > ? AND NOT EXISTS (SELECT 1 FROM packs WHERE id = pack) ORDER BY rowid';
   for (const [, name] of pagedRows<[number, unknown]>(scratch, homeless)) {
     findings.report('index', 'index.db is damaged: it puts blobs in a pack that it does not list');
     if (Buffer.isBuffer(name)) findings.markUnreadable(hashAt(name));

@@ -35,7 +35,8 @@ export function checkBuffers(repository: Repository, findings: Findings): void {
   const failure = damageIn(() => {
     for (const { branch, directory, flushed } of idleBuffers(repository)) {
       const { damage } = surveyBuffer(directory, flushed);
-      if (damage !== undefined) findings.report('buffer', `the write buffer of branch ${branch} is damaged: ${damage}`);
+      if (damage !== undefined)
+        findings.report('buffer', `the write buffer of branch ${branch} is damaged: ${damage}`);
     }
   });
   if (failure !== undefined) findings.report('refs', failure);

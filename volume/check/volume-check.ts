@@ -44,7 +44,12 @@ export class VolumeCheck extends StoreCheck<Repository> {
     type Row = [number, Buffer, Loss, string, Hash | null];
     const query = 'SELECT rowid, * FROM files WHERE rowid > ? ORDER BY rowid';
     for (const [, path, lost, branches, version] of pagedRows<Row>(this.findings.scratch, query)) {
-      yield { path: path.toString('latin1'), lost, branches: JSON.parse(branches), version: version ?? undefined };
+      yield {
+        path: path.toString('latin1'),
+        lost,
+        branches: JSON.parse(branches),
+        version: version ?? undefined,
+      };
     }
   }
 
@@ -62,7 +67,8 @@ export class VolumeCheck extends StoreCheck<Repository> {
 
   /** The operations that `undo` cannot take back in full. */
   *operations(): Generator<number> {
-    for (const { holder } of this.inspection?.history.damaged('operation') ?? []) yield Number(holder.split(' ')[1]);
+    for (const { holder } of this.inspection?.history.damaged('operation') ?? [])
+      yield Number(holder.split(' ')[1]);
   }
 
   #nameFiles(): void {
