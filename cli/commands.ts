@@ -13,6 +13,7 @@ export const COMMANDS: Record<string, () => Promise<{ default: Command }>> = {
   diff: () => import('./commands/diff.js'),
   restore: () => import('./commands/restore.js'),
 
+  check: () => import('./commands/check.js'),
   config: () => import('./commands/config.js'),
   key: () => import('./commands/key.js'),
 };

@@ -15,7 +15,9 @@ export default defineCommand({
   async run({ flags }, { output, target }) {
     const { VolumeCheck } = await import('../../volume/check/volume-check.js');
     const { checkJson, checkLines, StepMeter } = await import('../check-report.js');
+    const { excludeCollection } = await import('../../store/exclude-collection.js');
     const access = await (await target()).access();
+    const hold = await excludeCollection(access.path);
     const [meter, readData] = [new StepMeter(), flags['read-data'] === true];
     let check: ReturnType<typeof VolumeCheck.of> | undefined;
     try {
@@ -28,6 +30,7 @@ export default defineCommand({
     } finally {
       meter.finish();
       check?.close();
+      hold.release();
     }
   },
 });

@@ -75,7 +75,8 @@ export class HistoryCheck {
       const version = this.#readVersion(id);
       this.versionCount++;
       if (version === undefined) this.#addDamaged.run('version', id, null);
-      else describe.run(version.generation, version.root, version.parents[0] ?? null, row);
+      else if (!this.#versions.isPruned(id))
+        describe.run(version.generation, version.root, version.parents[0] ?? null, row);
     }
     // Parents first, so that each tree is checked by how it differs from its parent's.
     scratch.exec(`CREATE TABLE trees AS
@@ -92,7 +93,7 @@ export class HistoryCheck {
     }
   }
 
-  /** Refs first, then states in the operation log, then versions from the newest. */
+  /** Versions come newest first. */
   *damaged(kind: DamagedRoot['kind']): Generator<DamagedRoot> {
     const query = `SELECT ${2 ** 48} - rowid, holder, root FROM damaged
       WHERE +kind = '${kind}' AND rowid < ${2 ** 48} - ? ORDER BY rowid DESC`;
@@ -153,6 +154,7 @@ export class HistoryCheck {
         this.#findings.report('tree', `in ${name}, ${problem}`);
         if (++count === MAX_PROBLEMS_PER_TREE) break;
       }
+      store.settle();
       isSound = count === 0;
     }
     if (isSound) this.#lastSound = root;

@@ -38,12 +38,12 @@ export class Reach {
 
   /** Whether a blob that refers to nothing is there, as far as the packs were checked. */
   hasData(hash: Hash): boolean {
-    let isThere = false;
+    let isListed = false;
     damageIn(() => {
-      isThere = !this.#findings.isUnreadable(hash) && this.#versions.store.has(hash);
+      isListed = !this.#findings.isUnreadable(hash) && this.#versions.store.isIndexed(hash);
     });
-    if (!isThere) this.#findings.markLost(hash);
-    return isThere;
+    // A blob with one bad record may have a good one in another pack.
+    return isListed || this.read(hash) !== undefined;
   }
 
   /** Whether an earlier walk found all under this node in place. */

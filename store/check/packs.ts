@@ -102,7 +102,7 @@ export function checkPacks(
     .raw();
 
   const checkPack = (id: number, pack: string, size: number): void => {
-    const path = packs.pathOf(pack);
+    const path = join(packs.path, `${encodeURIComponent(pack)}.pack`);
     const problem = fileProblem(path, size);
     const sizeNow = statSync(path, { throwIfNoEntry: false })?.size ?? 0;
     let bad = 0;
