@@ -13,6 +13,10 @@ export const COMMANDS: Record<string, () => Promise<{ default: Command }>> = {
   diff: () => import('./commands/diff.js'),
   restore: () => import('./commands/restore.js'),
 
+  branch: () => import('./commands/branch.js'),
+  switch: () => import('./commands/switch.js'),
+  tag: () => import('./commands/tag.js'),
+
   check: () => import('./commands/check.js'),
   config: () => import('./commands/config.js'),
   key: () => import('./commands/key.js'),

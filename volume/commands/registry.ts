@@ -1,8 +1,20 @@
+import { createBranch, deleteBranch, renameBranch } from './branch.js';
 import type { Command } from './command.js';
 import { restore } from './restore.js';
 import { snapshot } from './snapshot.js';
+import { switchBranch } from './switch.js';
+import { deleteTag, setTag } from './tag.js';
 
-const COMMANDS = { restore, snapshot };
+const COMMANDS = {
+  createBranch,
+  deleteBranch,
+  renameBranch,
+  switchBranch,
+  setTag,
+  deleteTag,
+  restore,
+  snapshot,
+};
 
 export type CommandName = keyof typeof COMMANDS;
 export type ArgumentOf<Name extends CommandName> = Parameters<(typeof COMMANDS)[Name]['run']>[1];

@@ -1,5 +1,5 @@
-import { VarveError } from '../../base/errors.js';
-import { checkRefName, REF } from '../../dag/ref-names.js';
+import { checkNewName } from '../../dag/named-refs.js';
+import { REF } from '../../dag/ref-names.js';
 import type { RefChange } from '../../dag/refs.js';
 import { filesystemScheme } from '../../scheme/filesystem/filesystem-scheme.js';
 import { type Hash, shortHash } from '../../store/hash.js';
@@ -22,12 +22,7 @@ export const snapshot: Command<SnapshotRequest, SnapshotResult> = {
 
   run({ repository, branch }, { message, author, tag }) {
     const { history, refs } = repository;
-    if (tag !== undefined) {
-      checkRefName('tag', tag);
-      if (refs.get(REF.tag + tag) !== undefined) {
-        throw new VarveError('exists', `the tag "${tag}" exists already`, 'choose another name');
-      }
-    }
+    if (tag !== undefined) checkNewName(refs, 'tag', tag);
     const head = repository.head(branch);
     const root = repository.workingRoot(branch);
     const parents = head === undefined ? [] : [head];
