@@ -24,6 +24,7 @@ export type Driver = (filesystem: Filesystem, options: DriverOptions) => Promise
 
 const LOADERS = {
   kernel: async (): Promise<Driver> => (await import('./kernel/session.js')).mountWithKernel,
+  'fuse-native': async (): Promise<Driver> => (await import('./native/session.js')).loadNativeDriver(),
 };
 
 export type DriverName = keyof typeof LOADERS;

@@ -1,0 +1,74 @@
+// Requests about an inode's attributes, extended ones included.
+import { constants } from 'node:os';
+import type { ByteString } from '../../base/bytes.js';
+import { PosixError } from '../../base/posix-error.js';
+import { DEFAULT_ACL } from '../../volume/posix/acl.js';
+import type { AttributeChanges } from '../../volume/posix/metadata.js';
+import type { Found } from '../view.js';
+import { type Call, type Handler, openFile } from './handler.js';
+
+const { ENODATA, ENOENT, ERANGE } = constants.errno;
+/** By the value of `setxattr`'s flags. */
+const XATTR_REQUIREMENTS = [undefined, 'absent', 'present'] as const;
+const UNCHANGED_ID = 2 ** 32 - 1;
+
+function replyAttributes({ paths, request, path }: Call, { view, attributes }: Found): void {
+  // libfuse takes the hidden name off the count.
+  const nlink = attributes.nlink + (paths.isHidden(path) ? 1 : 0);
+  request.replyAttributes({ view, attributes: { ...attributes, nlink } });
+}
+
+/** A caller that offers no room is asking for the length. */
+function replySized({ request: { data } }: Call, value: ByteString): number {
+  if (data.length === 0) return value.length;
+  return value.length > data.length ? -ERANGE : data.write(value, 'latin1');
+}
+
+function change({ filesystem, paths, path }: Call, changes: AttributeChanges): void {
+  filesystem.metadata.set(paths.writable(path), changes);
+}
+
+export const ATTRIBUTE_HANDLERS: Record<string, Handler> = {
+  getattr(call) {
+    const found = call.paths.find(call.path);
+    return found === undefined ? -ENOENT : replyAttributes(call, found);
+  },
+
+  fgetattr(call) {
+    const { view, id } = openFile(call);
+    replyAttributes(call, { view, attributes: view.attributes(id) });
+  },
+
+  readlink: ({ paths, request, path }) => request.replyTarget(paths.get(path).attributes.target),
+  // The kernel clears set-id bits itself, with a `chmod`.
+  chmod: (call) => change(call, { mode: call.request.integer('mode') }),
+  truncate: (call) => change(call, { size: call.request.offset }),
+  utimens: (call) => change(call, call.request.times),
+
+  chown(call) {
+    const given = (id: number): number | undefined => (id === UNCHANGED_ID ? undefined : id);
+    change(call, { uid: given(call.request.integer('uid')), gid: given(call.request.integer('gid')) });
+  },
+
+  getxattr(call) {
+    const value = call.paths.get(call.path).attributes.xattrs.get(call.request.string('name'));
+    return value === undefined ? -ENODATA : replySized(call, value);
+  },
+
+  listxattr(call) {
+    const names = [...call.paths.get(call.path).attributes.xattrs.keys()].sort();
+    const visible = names.filter((name) => process.getuid?.() === 0 || !name.startsWith('trusted.'));
+    return replySized(call, visible.map((name) => `${name}\0`).join(''));
+  },
+
+  setxattr({ filesystem, paths, request, path }) {
+    const name = request.string('name');
+    // Nothing could then be made in the directory.
+    if (name === DEFAULT_ACL) throw new PosixError('EOPNOTSUPP');
+    const require = XATTR_REQUIREMENTS[request.integer('flags')];
+    filesystem.metadata.setXattr(paths.writable(path), name, request.data.toString('latin1'), { require });
+  },
+
+  removexattr: ({ filesystem, paths, request, path }) =>
+    filesystem.metadata.removeXattr(paths.writable(path), request.string('name')),
+};

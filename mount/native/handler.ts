@@ -1,0 +1,56 @@
+import type { ByteString } from '../../base/bytes.js';
+import { NotReady, PosixError } from '../../base/posix-error.js';
+import type { Filesystem } from '../filesystem.js';
+import type { Cookies } from '../kernel/cookies.js';
+import type { Place } from '../view.js';
+import type { Handles } from './handles.js';
+import type { Libfuse } from './libfuse.js';
+import { type Paths, placeOf } from './paths.js';
+import type { Request } from './request.js';
+
+/** What the handlers of one mount share. */
+export interface Connection {
+  readonly filesystem: Filesystem;
+  readonly libfuse: Libfuse;
+  readonly paths: Paths;
+  readonly handles: Handles;
+  readonly cookies: Cookies;
+}
+
+/** One request being served. */
+export interface Call extends Connection {
+  readonly request: Request;
+  readonly path: ByteString;
+}
+
+/**
+ * Returns a count or a negative errno, or anything else for success. One that throws `NotReady` is run again
+ * later, so it changes nothing before it may throw that.
+ */
+export type Handler = (call: Call) => unknown;
+
+/** Only the thread of libfuse that asked waits meanwhile. */
+export async function whenReady<T>(attempt: () => T): Promise<T> {
+  for (;;) {
+    try {
+      return attempt();
+    } catch (error) {
+      if (!(error instanceof NotReady)) throw error;
+      await error.ready;
+    }
+  }
+}
+
+/**
+ * The open file that a request is for. The kernel has one cache of pages for each path, so once a restore has
+ * put another file there, serving the old one would mix their bytes.
+ */
+export function openFile({ filesystem, handles, paths, request, path }: Call): Place {
+  const opened = handles.get(request.file.handle);
+  const { id, ctime } = opened.attributes;
+  const current = paths.find(path)?.attributes ?? opened.attributes;
+  if (current.id !== id || (opened.view !== filesystem.live && current.ctime !== ctime)) {
+    throw new PosixError('ESTALE');
+  }
+  return placeOf(opened);
+}

@@ -1,0 +1,47 @@
+import { present } from '../../base/errors.js';
+import type { InodeId } from '../../scheme/filesystem/inode.js';
+import type { Found, View } from '../view.js';
+
+/** The files that are open, each as it was when it was opened. */
+export class Handles {
+  readonly #live: View;
+  readonly #opened = new Map<number, Found>();
+  readonly #liveCounts = new Map<InodeId, number>();
+  #last = 0;
+
+  constructor(live: View) {
+    this.#live = live;
+  }
+
+  open(file: Found): number {
+    this.#count(file, 1);
+    this.#opened.set(++this.#last, file);
+    return this.#last;
+  }
+
+  get(handle: number): Found {
+    return present(this.#opened.get(handle));
+  }
+
+  close(handle: number): Found {
+    const file = this.get(handle);
+    this.#opened.delete(handle);
+    this.#count(file, -1);
+    return file;
+  }
+
+  holds(id: InodeId): boolean {
+    return this.#liveCounts.has(id);
+  }
+
+  held(): Iterable<InodeId> {
+    return this.#liveCounts.keys();
+  }
+
+  #count({ view, attributes: { id } }: Found, change: number): void {
+    if (view !== this.#live) return;
+    const count = (this.#liveCounts.get(id) ?? 0) + change;
+    if (count === 0) this.#liveCounts.delete(id);
+    else this.#liveCounts.set(id, count);
+  }
+}
