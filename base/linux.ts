@@ -135,3 +135,53 @@ export function readXattrs(path: ByteString): Map<ByteString, ByteString> {
   }
   return found;
 }
+
+/** Declares a function at its first use, which spares the commands that never call it. */
+function lazily(prototype: string): (...parameters: unknown[]) => unknown {
+  let declared: ((...parameters: unknown[]) => unknown) | undefined;
+  return (...parameters) => {
+    declared ??= libc.func(prototype);
+    return declared(...parameters);
+  };
+}
+
+const lsetxattr = lazily(
+  'int lsetxattr(const void *path, const void *name, const void *value, size_t size, int flags)',
+);
+const lremovexattr = lazily('int lremovexattr(const void *path, const void *name)');
+const utimensat = lazily('int utimensat(int directory, const void *path, const void *times, int flags)');
+const mknod = lazily('int mknod(const void *path, unsigned int mode, uint64_t device)');
+const findAccount = {
+  user: lazily('void *getpwnam(const void *name)'),
+  group: lazily('void *getgrnam(const void *name)'),
+};
+const AT_FDCWD = -100;
+const AT_SYMLINK_NOFOLLOW = 0x100;
+
+/** A final symlink is not followed. With no value, the attribute is removed if it is there. */
+export function writeXattr(path: ByteString, name: ByteString, value: ByteString | undefined): void {
+  const [target, key] = [cString(path), cString(name)];
+  if (value !== undefined) checked(Number(lsetxattr(target, key, cString(value), value.length, 0)));
+  else if (lremovexattr(target, key) !== 0 && koffi.errno() !== ENODATA && koffi.errno() !== ENOTSUP)
+    checked(-1);
+}
+
+type Timespec = [seconds: bigint, nanoseconds: number];
+
+/** Node's own call rounds to microseconds. A final symlink is not followed. */
+export function writeTimes(path: ByteString, atime: Timespec, mtime: Timespec): void {
+  const times = BigInt64Array.from([...atime, ...mtime], BigInt);
+  checked(Number(utimensat(AT_FDCWD, cString(path), times, AT_SYMLINK_NOFOLLOW)));
+}
+
+/** Makes a device, a pipe or a socket. */
+export function makeNode(path: ByteString, mode: number, device: number): void {
+  checked(Number(mknod(cString(path), mode, device)));
+}
+
+/** The id that this machine gives a user or a group. */
+export function accountId(kind: 'user' | 'group', name: ByteString): number | undefined {
+  const record = findAccount[kind](cString(name));
+  // In both structures, the id follows two pointers.
+  return record ? koffi.decode(record, 2 * koffi.sizeof('void *'), 'uint32_t') : undefined;
+}
