@@ -2,7 +2,7 @@
 import { statSync } from 'node:fs';
 import Sqlite from 'better-sqlite3';
 import type { Database } from './database.js';
-import { codeOf, reasonOf } from './errors.js';
+import { codeOf, reasonOf, VarveError } from './errors.js';
 
 /**
  * SQLite has no checksums, so a changed byte shows as whatever it breaks: a changed table definition as a
@@ -25,8 +25,14 @@ export function damageIn(work: () => unknown): string | undefined {
   }
 }
 
-/** Whether the file is missing or empty. SQLite would make a new database of it. */
-export const isBlank = (path: string): boolean => !statSync(path, { throwIfNoEntry: false })?.size;
+export const needsRepair = (message: string, cause?: unknown): VarveError =>
+  new VarveError('damaged', message, 'run `varve check --repair`', cause);
+
+const SMALLEST_PAGE_BYTES = 512;
+
+/** Whether the file is missing or has not even one page. SQLite might make a new database of it. */
+export const isBlank = (path: string): boolean =>
+  (statSync(path, { throwIfNoEntry: false })?.size ?? 0) < SMALLEST_PAGE_BYTES;
 
 /** The first fault in a database's pages and indexes. */
 export function integrityProblem(database: Database): string | undefined {

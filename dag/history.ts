@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { isDamage } from '../base/database-health.js';
 import { damaged, present } from '../base/errors.js';
 import { type Hash, shortHash } from '../store/hash.js';
 import type { Store } from '../store/store.js';
@@ -13,6 +14,7 @@ export class History {
   readonly #indexPath: string;
   readonly #versions = new LRUCache<Hash, Version>({ max: 1024 });
   #ancestry: Ancestry | undefined;
+  #isIndexPrivate = false;
 
   constructor(store: Store, indexPath: string) {
     this.#store = store;
@@ -31,18 +33,32 @@ export class History {
   /** Puts a new version in the store. The caller commits the store, and then points a ref at it. */
   write(fields: Omit<VersionFields, 'generation'>): Version {
     const generation = 1 + Math.max(0, ...fields.parents.map((parent) => this.read(parent).generation));
-    return { ...fields, generation, id: this.#store.put(encodeVersion({ ...fields, generation })) };
+    return { ...fields, generation, id: this.#store.put(encodeVersion({ ...fields, generation }), true) };
   }
 
   /** The index, made to cover these committed versions and all of their ancestors. */
   ancestry(ids: Iterable<Hash> = []): Ancestry {
-    this.#ancestry ??= new Ancestry(this.#indexPath);
-    for (const id of ids) if (!this.#ancestry.has(id)) this.#index(this.#ancestry, id);
-    return this.#ancestry;
+    const wanted = [...ids];
+    try {
+      return this.#covering(this.#indexPath, wanted);
+    } catch (error) {
+      if (!isDamage(error) || this.#isIndexPrivate) throw error;
+      // Others may have the damaged file open, so this process goes on with an index of its own.
+      this.#ancestry?.close();
+      this.#ancestry = undefined;
+      this.#isIndexPrivate = true;
+      return this.#covering('', wanted);
+    }
   }
 
   close(): void {
     this.#ancestry?.close();
+  }
+
+  #covering(path: string, ids: readonly Hash[]): Ancestry {
+    this.#ancestry ??= new Ancestry(path);
+    for (const id of ids) if (!this.#ancestry.has(id)) this.#index(this.#ancestry, id);
+    return this.#ancestry;
   }
 
   /** Depth first, so that parents come before children and a line of history stays together. */

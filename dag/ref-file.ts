@@ -21,7 +21,7 @@ export interface OperationRow {
 export interface RefEdit {
   refs?: readonly (readonly [name: string, value: string | undefined])[];
   record?: string | undefined;
-  forget?: Iterable<number>;
+  forget?: readonly number[];
 }
 
 export interface RefState {
@@ -62,7 +62,9 @@ export class RefFile {
   }
 
   operationsBefore(id: number): OperationRow[] {
-    return this.#sql<OperationRow>(`SELECT id, record FROM operations WHERE id < ? ORDER BY id DESC LIMIT ${PAGE_ROWS}`).all(id);
+    return this.#sql<OperationRow>(
+      `SELECT id, record FROM operations WHERE id < ? ORDER BY id DESC LIMIT ${PAGE_ROWS}`,
+    ).all(id);
   }
 
   state(): RefState {
@@ -79,7 +81,8 @@ export class RefFile {
       const problem = integrityProblem(this.#database);
       if (problem !== undefined) throw damaged(problem);
       const definitions = this.#sql<{ sql: string }>('SELECT sql FROM sqlite_schema').all();
-      if (definitions.map(({ sql }) => sql).join() !== TABLES.join()) throw damaged('its tables have changed');
+      if (definitions.map(({ sql }) => sql).join() !== TABLES.join())
+        throw damaged('its tables have changed');
       let total = 0;
       for (const table of ['refs', 'operations'] as const) {
         for (const [key, text, checksum] of this.#rows(table)) {
@@ -117,7 +120,8 @@ export class RefFile {
       remove('refs WHERE name', name);
       if (value !== undefined) state.total = (state.total + this.#add('refs', name, value)) >>> 0;
     }
-    if (record !== undefined) state.total = (state.total + this.#add('operations', ++state.lastOperation, record)) >>> 0;
+    if (record !== undefined)
+      state.total = (state.total + this.#add('operations', ++state.lastOperation, record)) >>> 0;
     for (const id of forget ?? []) remove('operations WHERE id', id);
     if (forget !== undefined) this.#database.exec('PRAGMA incremental_vacuum');
     this.#setState({ ...state, sequence: state.sequence + 1 });

@@ -106,7 +106,11 @@ export class RefPair {
 
   /** The newest file that verifies. */
   #best(): RefFile {
-    if (this.#trusted !== undefined && performance.now() < this.#trusted.until && this.#isStill(this.#trusted.file)) {
+    if (
+      this.#trusted !== undefined &&
+      performance.now() < this.#trusted.until &&
+      this.#isStill(this.#trusted.file)
+    ) {
       return this.#trusted.file;
     }
     let [best, newest] = [undefined as RefFile | undefined, -1];

@@ -1,13 +1,8 @@
-import { type Database, openDatabase, type Statement } from '../base/database.js';
 import { VarveError } from '../base/errors.js';
 import type { StoreKey } from '../store/keys.js';
 import { type Ref, type RefCoding, refCoding } from './ref-coding.js';
-
-const TABLES = `
-  CREATE TABLE refs (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
-  CREATE TABLE operations (id INTEGER PRIMARY KEY AUTOINCREMENT, record TEXT NOT NULL)`;
-
-const PAGE_ROWS = 500;
+import { PAGE_ROWS } from './ref-file.js';
+import { RefPair } from './ref-pair.js';
 
 /** Moves one ref, if it still has the value `before`. Undefined stands for a ref that does not exist. */
 export interface RefChange {
@@ -34,34 +29,23 @@ export interface Operation extends OperationNote {
 
 /** The store's only mutable state: named values, and the log of operations that moved them. */
 export class Refs {
-  readonly #database: Database;
+  readonly #files: RefPair;
   readonly #coding: RefCoding;
-  readonly #get: Statement<[string], string>;
-  readonly #page: Statement<[string, string], Ref>;
-  readonly #set: Statement<[string, string]>;
-  readonly #delete: Statement<[string]>;
-  readonly #log: Statement<[string]>;
-  readonly #logPage: Statement<[number], { id: number; record: string }>;
 
+  /** A copy is kept beside `path`. */
   constructor(path: string, key?: StoreKey) {
     this.#coding = refCoding(key);
-    const database = openDatabase(path, { format: 1, tables: TABLES, synchronous: 'FULL' });
-    this.#database = database;
-    this.#get = database.prepare<[string], string>('SELECT value FROM refs WHERE name = ?').pluck();
-    this.#page = database.prepare(
-      `SELECT * FROM refs WHERE name > ? AND name < ? ORDER BY name LIMIT ${PAGE_ROWS}`,
-    );
-    this.#set = database.prepare('INSERT OR REPLACE INTO refs VALUES (?, ?)');
-    this.#delete = database.prepare('DELETE FROM refs WHERE name = ?');
-    this.#log = database.prepare('INSERT INTO operations (record) VALUES (?)');
-    this.#logPage = database.prepare(
-      `SELECT * FROM operations WHERE id < ? ORDER BY id DESC LIMIT ${PAGE_ROWS}`,
-    );
+    this.#files = new RefPair(path);
+  }
+
+  /** Whether one of the two files could not be opened. */
+  get isDegraded(): boolean {
+    return this.#files.isDegraded;
   }
 
   get(name: string): string | undefined {
     const stored = this.#coding.name(name);
-    const value = this.#get.get(stored);
+    const value = this.#files.read((file) => file.get(stored));
     return value === undefined ? undefined : this.#coding.ref({ name: stored, value }).value;
   }
 
@@ -72,7 +56,8 @@ export class Refs {
 
   *#rows(prefix: string): Generator<Ref> {
     for (let after: string | undefined = prefix; after !== undefined; ) {
-      const rows = this.#page.all(after, `${prefix}\u{10ffff}`);
+      const from: string = after;
+      const rows = this.#files.read((file) => file.refsBetween(from, `${prefix}\u{10ffff}`));
       yield* rows;
       after = rows[PAGE_ROWS - 1]?.name;
     }
@@ -89,31 +74,40 @@ export class Refs {
    */
   update(changes: readonly RefChange[], note?: OperationNote): void {
     const coding = this.#coding;
-    const apply = this.#database.transaction(() => {
+    this.#files.write(() => {
+      const moved = new Map<string, string | undefined>();
       for (const { name, before, after } of changes) {
-        if (this.get(name) !== before) {
+        if ((moved.has(name) ? moved.get(name) : this.get(name)) !== before) {
           throw new VarveError('race', `${name} was changed by another command`, 'run the command again');
         }
-        if (after === undefined) this.#delete.run(coding.name(name));
-        else if (after !== before) this.#set.run(coding.name(name), coding.value({ name, value: after }));
+        if (after !== before) moved.set(name, after);
       }
-      if (note !== undefined) {
-        this.#log.run(coding.seal('operation', JSON.stringify({ ...note, time: Date.now(), changes })));
-      }
+      return {
+        refs: [...moved].map(([name, value]) => [
+          coding.name(name),
+          value === undefined ? undefined : coding.value({ name, value }),
+        ]),
+        record: note && coding.seal('operation', JSON.stringify({ ...note, time: Date.now(), changes })),
+      };
     });
-    apply.immediate();
+  }
+
+  /** Drops operations from the log. Their ids are never used again. */
+  forgetOperations(ids: readonly number[]): void {
+    if (ids.length > 0) this.#files.write(() => ({ forget: ids }));
   }
 
   /** Newest first. */
   *operations(): Generator<Operation> {
     for (let before: number | undefined = Number.MAX_SAFE_INTEGER; before !== undefined; ) {
-      const rows = this.#logPage.all(before);
+      const id: number = before;
+      const rows = this.#files.read((file) => file.operationsBefore(id));
       for (const { id, record } of rows) yield { ...JSON.parse(this.#coding.open('operation', record)), id };
       before = rows[PAGE_ROWS - 1]?.id;
     }
   }
 
   close(): void {
-    this.#database.close();
+    this.#files.close();
   }
 }

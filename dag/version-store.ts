@@ -1,12 +1,14 @@
 import { join } from 'node:path';
 import { LRUCache } from 'lru-cache';
-import { VarveError } from '../base/errors.js';
+import { damageIn, isBlank, isDamage, needsRepair } from '../base/database-health.js';
+import { reasonOf, VarveError } from '../base/errors.js';
 import type { Scheme } from '../scheme/scheme.js';
 import { type Hash, shortHash } from '../store/hash.js';
 import { keyIdOf, type StoreKey } from '../store/keys.js';
 import { PackStore } from '../store/pack-store.js';
+import { packNames } from '../store/repair/files.js';
 import { readStoreDescription } from '../store/store-directory.js';
-import { type Hold, LOCK, type PinKind } from '../store/store-locks.js';
+import { type Hold, LOCK, type PinKind, StoreLocks } from '../store/store-locks.js';
 import { History } from './history.js';
 import { DEFAULT_BRANCH_REF, FIRST_BRANCH, REF, refTarget } from './ref-names.js';
 import { type OperationNote, type RefChange, Refs } from './refs.js';
@@ -34,6 +36,19 @@ export function checkStore({ path, key }: StoreAccess, scheme: Pick<Scheme, 'nam
   }
 }
 
+/** A lost database is never made anew and empty, which would pass every blob off as unused. */
+function openPart<Part>(store: string, files: string[], open: () => Part): Part {
+  if (files.every((file) => isBlank(join(store, file))) && packNames(store).length > 0) {
+    throw needsRepair(`the store ${store} has lost ${files.join(' and ')}`);
+  }
+  try {
+    return open();
+  } catch (error) {
+    if (!isDamage(error) || error instanceof VarveError) throw error;
+    throw needsRepair(`${join(store, files[0] ?? '')} is damaged: ${reasonOf(error)}`, error);
+  }
+}
+
 /** More than any one command reads at a time. */
 const RECENT_PINS = 64;
 /** The refs whose version must have its tree. */
@@ -49,17 +64,29 @@ export class VersionStore {
   /** Whether the roots most recently opened stay safe from the collector. A daemon says what it needs with `pin`. */
   pinsReads = true;
   readonly #recentPins = new LRUCache<Hash, Hold>({ max: RECENT_PINS, dispose: (pin) => pin.release() });
+  readonly #presence: StoreLocks;
   #commandDepth = 0;
 
   /** The store has passed `checkStore`, or is being made. */
   constructor(access: StoreAccess, scheme: Scheme<never>) {
     this.access = access;
     this.scheme = scheme;
-    this.store = new PackStore(access.path, undefined, access.key);
+    const opened: { close(): void }[] = [(this.#presence = new StoreLocks(access.path))];
     try {
-      this.refs = new Refs(join(access.path, 'refs.db'), access.key);
+      this.#presence.share(LOCK.users);
+      this.store = openPart(
+        access.path,
+        ['index.db'],
+        () => new PackStore(access.path, undefined, access.key),
+      );
+      opened.push(this.store);
+      this.refs = openPart(
+        access.path,
+        ['refs.db', 'refs-copy.db'],
+        () => new Refs(join(access.path, 'refs.db'), access.key),
+      );
     } catch (error) {
-      this.store.close();
+      for (const part of opened.reverse()) part.close();
       throw error;
     }
     this.history = new History(this.store, join(access.path, 'ancestry.db'));
@@ -137,6 +164,7 @@ export class VersionStore {
     this.history.close();
     this.refs.close();
     this.store.close();
+    this.#presence.close();
   }
 
   #moveToVersions(moved: RefChange[], changes: readonly RefChange[], note?: OperationNote): void {
@@ -147,7 +175,8 @@ export class VersionStore {
       if (needsTree && this.isPruned(id) && !changes.some((change) => change.name === REF.pruned + id)) {
         throw prunedError(id);
       }
-      this.history.ancestry([id]);
+      // The index is filled on demand, so damage to it or to an old version must not stop new work.
+      damageIn(() => this.history.ancestry([id]));
     }
     this.refs.update(changes, note);
   }

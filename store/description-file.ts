@@ -32,7 +32,8 @@ function readOne(store: string, name: string): DescriptionFile {
   }
 }
 
-export const readDescriptionFiles = (store: string): DescriptionFile[] => DESCRIPTION_FILES.map((name) => readOne(store, name));
+export const readDescriptionFiles = (store: string): DescriptionFile[] =>
+  DESCRIPTION_FILES.map((name) => readOne(store, name));
 
 /** The copy first, so that a change takes effect only when both have it. */
 export function writeDescriptionFiles(store: string, fields: object): void {

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { LRUCache } from 'lru-cache';
-import { codeOf, damaged } from '../base/errors.js';
+import { isDamage } from '../base/database-health.js';
+import { damaged } from '../base/errors.js';
 import { BlobCodec } from './blob-codec.js';
 import { BlobIndex } from './blob-index.js';
 import { type Hash, shortHash } from './hash.js';
@@ -9,6 +10,7 @@ import { Leases } from './leases.js';
 import { PackDirectory } from './pack-directory.js';
 import { type BlobLocation, readRecord } from './pack-format.js';
 import { PackWriter } from './pack-writer.js';
+import { Spares } from './spares.js';
 import type { Store } from './store.js';
 import { type Hold, LOCK, StoreLocks } from './store-locks.js';
 
@@ -28,6 +30,9 @@ const CACHE_ENTRY_OVERHEAD = 256;
  */
 export class PackStore implements Store {
   readonly locks: StoreLocks;
+  readonly spares: Spares;
+  /** Hears of each blob that only its spare could give. */
+  onSpareRead: ((hash: Hash) => void) | undefined;
   readonly #leases: Leases;
   readonly #codec: BlobCodec;
   readonly #packs: PackDirectory;
@@ -41,6 +46,7 @@ export class PackStore implements Store {
     this.#codec = new BlobCodec(key);
     this.#packs = new PackDirectory(join(directory, 'packs'));
     this.#index = new BlobIndex(join(directory, 'index.db'));
+    this.spares = new Spares(directory);
     this.locks = new StoreLocks(directory);
     this.#leases = new Leases(this.locks, this.#index, this.#packs);
     this.#packBytes = limits.packBytes;
@@ -59,7 +65,7 @@ export class PackStore implements Store {
     if (cached !== undefined) return cached;
     const pending = this.#writer?.locations.get(hash);
     const record = pending && this.#writer?.read(pending);
-    const bytes = record === undefined ? this.#readAnyCopy(hash) : this.#decode(hash, record);
+    const bytes = record === undefined ? this.#readOrSpare(hash) : this.#decode(hash, record);
     this.#cache.set(hash, bytes);
     return bytes;
   }
@@ -79,12 +85,13 @@ export class PackStore implements Store {
     return this.#index.has(hash);
   }
 
-  put(bytes: Uint8Array): Hash {
+  put(bytes: Uint8Array, isStructure = false): Hash {
     const hash = this.#codec.name(bytes);
     if (this.#writer?.locations.has(hash) || this.#leases.secure(hash, false)) return hash;
     const blob = this.#codec.encode(hash, bytes);
     this.#writer ??= new PackWriter(this.#packs, (name) => this.#leases.addNew(name));
     this.#writer.append(blob);
+    if (isStructure) this.spares.add(blob);
     if (this.#writer.size >= this.#packBytes || this.#writer.locations.size >= MAX_PACK_BLOBS) this.commit();
     return hash;
   }
@@ -100,6 +107,7 @@ export class PackStore implements Store {
       } finally {
         wanted.release();
       }
+      this.spares.commit();
     } finally {
       // After a failed sync the kernel may have dropped the bytes, so the pack is never tried again.
       this.#closeWriter();
@@ -136,12 +144,14 @@ export class PackStore implements Store {
     this.abandon();
     this.#packs.close();
     this.#index.close();
+    this.spares.close();
     this.locks.close();
   }
 
   #closeWriter(): void {
     const writer = this.#writer;
     this.#writer = undefined;
+    this.spares.abandon();
     writer?.close();
   }
 
@@ -151,6 +161,18 @@ export class PackStore implements Store {
     return this.#codec.decode(blob);
   }
 
+  #readOrSpare(hash: Hash): Buffer {
+    try {
+      return this.#readAnyCopy(hash);
+    } catch (error) {
+      const spare = isDamage(error) ? this.spares.find(hash) : undefined;
+      if (spare === undefined) throw error;
+      const bytes = this.#decode(hash, spare);
+      this.onSpareRead?.(hash);
+      return bytes;
+    }
+  }
+
   /** The collector may move a blob between the lookup and the read, so a failure leads to another lookup. */
   #readAnyCopy(hash: Hash): Buffer {
     const failures = new Map<number, unknown>();
@@ -158,7 +180,7 @@ export class PackStore implements Store {
       try {
         return this.readCopy(hash, copy);
       } catch (error) {
-        if (codeOf(error) !== 'damaged') throw error;
+        if (!isDamage(error)) throw error;
         failures.set(copy.packId, error);
       }
       const copies = this.#index.copies(hash);

@@ -1,13 +1,19 @@
 // A store's directory, and the file that marks it as one.
+
 import { randomBytes } from 'node:crypto';
-import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
+import { chmodSync, existsSync, mkdirSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { codeOf, reasonOf, unknownFormat, VarveError } from '../base/errors.js';
-import { replaceFile, syncPath } from '../base/files.js';
+import { syncPath } from '../base/files.js';
+import {
+  DESCRIPTION_FILES,
+  type Fields,
+  readDescriptionFiles,
+  writeDescriptionFiles,
+} from './description-file.js';
 import { parseWrappedKey, type WrappedKey } from './keys.js';
 
 const STORE_FORMAT = 1;
-const DESCRIPTION_FILE = 'varve.json';
 const ENCRYPTION = 'encryption';
 /** What a store may demand of its reader, beyond the base format. */
 const KNOWN_FEATURES: readonly string[] = [ENCRYPTION];
@@ -23,7 +29,8 @@ export interface StoreDescription {
   encryption?: WrappedKey;
 }
 
-export const isStore = (path: string): boolean => existsSync(join(path, DESCRIPTION_FILE));
+export const isStore = (path: string): boolean =>
+  DESCRIPTION_FILES.some((name) => existsSync(join(path, name)));
 
 /** True when a store could be made at `path`: nothing is there, or an empty directory. */
 export function isVacant(path: string): boolean {
@@ -67,7 +74,7 @@ export function createStoreDirectory(
 
 /** Replaces every copy, so that an old passphrase opens none of them. */
 export function writeStoreDescription(path: string, description: StoreDescription): void {
-  replaceFile(join(path, DESCRIPTION_FILE), `${JSON.stringify(description, undefined, 2)}\n`);
+  writeDescriptionFiles(path, description);
 }
 
 /** Refuses what is not a store, or needs a newer Varve. */
@@ -93,24 +100,22 @@ export function readStoreDescription(path: string): StoreDescription {
   return { format, id, scheme, requires, encryption };
 }
 
-function readDescriptionFile(path: string): Record<string, unknown> {
-  try {
-    return { ...JSON.parse(readFileSync(join(path, DESCRIPTION_FILE), 'utf8')) };
-  } catch (error) {
-    if (error instanceof SyntaxError) throw unreadableDescription(path);
-    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') {
-      const hint = 'name an existing store, or a new path to make one there';
-      throw new VarveError('not-a-store', `${path} is not a Varve store`, hint);
-    }
-    const message = `cannot read the store ${path}: ${reasonOf(error)}`;
-    throw new VarveError('io', message, "only the store's owner can use it", error);
+function readDescriptionFile(path: string): Fields {
+  const files = readDescriptionFiles(path);
+  const sound = files.find(({ state }) => state === 'sound');
+  if (sound !== undefined) return sound.fields;
+  if (files.every(({ state }) => state === 'missing')) {
+    const hint = 'name an existing store, or a new path to make one there';
+    throw new VarveError('not-a-store', `${path} is not a Varve store`, hint);
   }
+  // Another format may have another kind of checksum.
+  const { format } = files[0]?.fields ?? {};
+  throw typeof format === 'number' && format !== STORE_FORMAT
+    ? unknownFormat(`the store ${path}`, format)
+    : unreadableDescription(path);
 }
 
 function unreadableDescription(path: string): VarveError {
-  return new VarveError(
-    'damaged',
-    `${join(path, DESCRIPTION_FILE)} is damaged`,
-    'restore that file from a copy',
-  );
+  const message = `${join(path, DESCRIPTION_FILES[0])} is damaged, and has no sound copy`;
+  return new VarveError('damaged', message, 'restore that file from a backup of the store');
 }

@@ -20,6 +20,8 @@ export const LOCK = {
   commands: 1,
   /** Shared by writers that want the index, which makes the collector stand back. */
   indexWanted: 2,
+  /** Shared by all that have the store open. Exclusive while a damaged database is replaced. */
+  users: 3,
 };
 
 export type PinKind = 'root' | 'version';
@@ -68,6 +70,8 @@ export class StoreLocks {
       if (hold !== undefined) return hold;
       deadline ??= performance.now() + PATIENCE_MILLISECONDS;
       if (performance.now() < deadline) continue;
+      if (place === LOCK.users)
+        throw new VarveError('in-use', 'this store is being repaired', 'wait for that to end');
       const hint = 'resume or end the `varve gc` that is running; ending it is safe';
       throw new VarveError('in-use', 'a collection of this store has stalled', hint);
     }

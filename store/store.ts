@@ -16,8 +16,11 @@ export interface Store {
 
   has(hash: Hash): boolean;
 
-  /** Adds a blob unless it is there. The bytes are copied. It reads back at once, but only through this object. */
-  put(bytes: Uint8Array): Hash;
+  /**
+   * Adds a blob unless it is there. The bytes are copied. It reads back at once, but only through this object.
+   * `isStructure` marks one that other blobs are found through, which a store may keep twice.
+   */
+  put(bytes: Uint8Array, isStructure?: boolean): Hash;
 
   /** Makes all that was put durable, and visible to other processes. Call it before a ref names any of it. */
   commit(): void;

@@ -1,6 +1,7 @@
 import { now } from '../base/clock.js';
 import { VarveError } from '../base/errors.js';
 import { FIRST_BRANCH, REF } from '../dag/ref-names.js';
+import { openHealed } from '../dag/repair/heal.js';
 import { checkStore, type StoreAccess, VersionStore } from '../dag/version-store.js';
 import { filesystemScheme } from '../scheme/filesystem/filesystem-scheme.js';
 import { ROOT_ID } from '../scheme/filesystem/inode.js';
@@ -12,7 +13,7 @@ import { createStoreDirectory } from '../store/store-directory.js';
 export class Repository extends VersionStore {
   static open(access: StoreAccess): Repository {
     checkStore(access, filesystemScheme);
-    return new Repository(access, filesystemScheme);
+    return openHealed(access, () => new Repository(access, filesystemScheme));
   }
 
   /** Makes a store whose first branch is an empty directory, with no snapshots, and lets `fill` add to it. */

@@ -1,9 +1,13 @@
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { damageIn, databaseProblem } from '../../base/database-health.js';
 import { codeOf, reasonOf } from '../../base/errors.js';
 import { Findings, type Meter, NO_METER } from '../../store/check/findings.js';
 import { checkPacks, type PackTotals } from '../../store/check/packs.js';
+import { checkSpares } from '../../store/check/spares.js';
+import { unsoundDescriptions } from '../../store/description-file.js';
+import { shortHash } from '../../store/hash.js';
 import { readSettings } from '../../store/settings.js';
+import { refFileProblems } from '../ref-pair.js';
 import type { StoreAccess, VersionStore } from '../version-store.js';
 import { ancestryProblem } from './ancestry-check.js';
 import { HistoryCheck } from './history-check.js';
@@ -36,6 +40,10 @@ export class StoreCheck<Opened extends VersionStore = VersionStore> {
     this.#checkFiles(path);
     const failure = damageIn(() => {
       const versions = open();
+      versions.store.onSpareRead = (hash) => {
+        findings.markUnreadable(hash);
+        findings.report('pack', `blob ${shortHash(hash)} can only be read from its spare`);
+      };
       const reach = new Reach(versions, findings, meter);
       this.inspection = { versions, reach, history: new HistoryCheck(versions, findings, reach) };
     });
@@ -47,6 +55,7 @@ export class StoreCheck<Opened extends VersionStore = VersionStore> {
     // Refs before the index: a blob is listed before any ref needs it.
     history.readRefs();
     this.totals = checkPacks(access, findings, readData, meter);
+    checkSpares(access, findings, readData);
     meter.begin('Checking trees', 'node');
     history.run();
     const problem = ancestryProblem(join(path, 'ancestry.db'), versions.history, meter);
@@ -59,9 +68,13 @@ export class StoreCheck<Opened extends VersionStore = VersionStore> {
   }
 
   #checkFiles(store: string): void {
-    for (const part of ['index', 'refs'] as const) {
-      const problem = databaseProblem(join(store, `${part}.db`));
-      if (problem !== undefined) this.findings.report(part, `${part}.db is damaged: ${problem}`);
+    const { findings } = this;
+    for (const { name, state } of unsoundDescriptions(store))
+      findings.report('description', `${name} is ${state}`);
+    const problem = databaseProblem(join(store, 'index.db'));
+    if (problem !== undefined) findings.report('index', `index.db is damaged: ${problem}`);
+    for (const [path, fault] of refFileProblems(join(store, 'refs.db'))) {
+      findings.report('refs', `${basename(path)} is damaged: ${fault}`);
     }
     try {
       readSettings(store);

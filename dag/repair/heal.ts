@@ -66,7 +66,9 @@ export function mendRefs(store: string, onMended: OnMended): void {
 function heal(access: StoreAccess): void {
   const { path } = access;
   const log: OnMended = (sentence) =>
-    appendFileSync(join(path, 'daemon.log'), `${new Date().toISOString()} found damage, and ${sentence}\n`, { mode: 0o600 });
+    appendFileSync(join(path, 'daemon.log'), `${new Date().toISOString()} found damage, and ${sentence}\n`, {
+      mode: 0o600,
+    });
   mendDescription(path, log);
   mendRefs(path, log);
   const index = join(path, 'index.db');

@@ -62,7 +62,7 @@ export class MapBuilder {
   finish(): MapRoot {
     if (this.#branches.length === 0) {
       const leaf = encodeLeaf(this.#entries, this.#leafBytes);
-      return leaf.length <= this.#shape.maxInline ? leaf : this.#store.put(leaf);
+      return leaf.length <= this.#shape.maxInline ? leaf : this.#store.put(leaf, true);
     }
     if (this.#entries.length > 0) this.#closeLeaf();
     for (let level = 0; ; level++) {
@@ -82,7 +82,7 @@ export class MapBuilder {
 
   #closeLeaf(): void {
     const entries = this.#entries;
-    const hash = this.#store.put(encodeLeaf(entries, this.#leafBytes));
+    const hash = this.#store.put(encodeLeaf(entries, this.#leafBytes), true);
     this.#entries = [];
     this.#leafBytes = 0;
     this.addSubtree({ level: 0, lastKey: present(entries.at(-1))[0], hash, count: entries.length });
@@ -92,7 +92,7 @@ export class MapBuilder {
     const { children, bytes } = present(this.#branches[childLevel]);
     this.#branches[childLevel] = { children: [], bytes: 0 };
     const level = childLevel + 1;
-    const hash = this.#store.put(encodeBranch(level, children, bytes));
+    const hash = this.#store.put(encodeBranch(level, children, bytes), true);
     const count = children.reduce((sum, child) => sum + child.count, 0);
     this.addSubtree({ level, lastKey: present(children.at(-1)).lastKey, hash, count });
   }

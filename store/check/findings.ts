@@ -3,7 +3,16 @@ import { pagedRows, scratchDatabase } from '../../base/database-health.js';
 import { type Hash, hashAt, hashBytes } from '../hash.js';
 
 export type Part =
-  'description' | 'settings' | 'index' | 'pack' | 'refs' | 'ancestry' | 'version' | 'tree' | 'buffer';
+  | 'description'
+  | 'settings'
+  | 'index'
+  | 'pack'
+  | 'spares'
+  | 'refs'
+  | 'ancestry'
+  | 'version'
+  | 'tree'
+  | 'buffer';
 
 export interface Problem {
   part: Part;

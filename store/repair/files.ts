@@ -32,7 +32,8 @@ export function replaceDatabase(path: string, fill: (draft: string) => void, ret
   try {
     fill(draft);
     // SQLite leaves the log behind when closing could not empty it, as on a full disk.
-    if (existsSync(`${draft}-wal`)) throw Object.assign(new Error(`cannot finish ${draft}`), { code: 'ENOSPC' });
+    if (existsSync(`${draft}-wal`))
+      throw Object.assign(new Error(`cannot finish ${draft}`), { code: 'ENOSPC' });
     syncPath(draft);
     retire(path);
     syncPath(dirname(path));
@@ -46,7 +47,9 @@ export function replaceDatabase(path: string, fill: (draft: string) => void, ret
 /** The finished packs, oldest first. */
 export function packNames(store: string): string[] {
   const folder = join(store, 'packs');
-  const files = existsSync(folder) ? readdirSync(folder).filter((name) => /^[0-9a-f]{32}\.pack$/.test(name)) : [];
+  const files = existsSync(folder)
+    ? readdirSync(folder).filter((name) => /^[0-9a-f]{32}\.pack$/.test(name))
+    : [];
   const dated = files.map((name) => ({ name, time: statSync(join(folder, name)).mtimeMs }));
   return dated.sort((a, b) => a.time - b.time).map(({ name }) => name.slice(0, 32));
 }

@@ -4,7 +4,13 @@ import { damageIn } from '../../base/database-health.js';
 import { readFully } from '../../base/files.js';
 import type { BlobCodec, EncodedBlob } from '../blob-codec.js';
 import type { Hash } from '../hash.js';
-import { PACK_HEADER, RECORD_HEADER_BYTES, RECORD_MARKER, readRecord, readRecordHeader } from '../pack-format.js';
+import {
+  PACK_HEADER,
+  RECORD_HEADER_BYTES,
+  RECORD_MARKER,
+  readRecord,
+  readRecordHeader,
+} from '../pack-format.js';
 
 const SEARCH_BYTES = 64 * 1024;
 const MARKER = Buffer.of(RECORD_MARKER >> 8, RECORD_MARKER & 0xff);
@@ -33,7 +39,11 @@ export class PackScan {
     this.isDamaged = !this.#read(0, PACK_HEADER.length).equals(PACK_HEADER);
     for (let offset = PACK_HEADER.length; offset < this.size; ) {
       const header = readRecordHeader(this.#read(offset, RECORD_HEADER_BYTES));
-      const record = header && { hash: header.hash, offset, length: RECORD_HEADER_BYTES + header.payloadLength };
+      const record = header && {
+        hash: header.hash,
+        offset,
+        length: RECORD_HEADER_BYTES + header.payloadLength,
+      };
       const fits = record !== undefined && offset + record.length <= this.size;
       // Past damage a header may be a stored file's own bytes, and its length would skip real records.
       if (fits && (!(verify || this.isDamaged) || this.blob(record) !== undefined)) {
