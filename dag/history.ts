@@ -14,7 +14,7 @@ export class History {
   readonly #indexPath: string;
   readonly #versions = new LRUCache<Hash, Version>({ max: 1024 });
   #ancestry: Ancestry | undefined;
-  #isIndexPrivate = false;
+  #private: Ancestry | undefined;
 
   constructor(store: Store, indexPath: string) {
     this.#store = store;
@@ -40,25 +40,25 @@ export class History {
   ancestry(ids: Iterable<Hash> = []): Ancestry {
     const wanted = [...ids];
     try {
-      return this.#covering(this.#indexPath, wanted);
+      if (this.#private !== undefined) return this.#cover(this.#private, wanted);
+      this.#ancestry ??= new Ancestry(this.#indexPath);
+      return this.#cover(this.#ancestry, wanted);
     } catch (error) {
-      if (!isDamage(error) || this.#isIndexPrivate) throw error;
+      if (!isDamage(error)) throw error;
       // Others may have the damaged file open, so this process goes on with an index of its own.
-      this.#ancestry?.close();
-      this.#ancestry = undefined;
-      this.#isIndexPrivate = true;
-      return this.#covering('', wanted);
+      this.#private ??= new Ancestry('');
+      return this.#cover(this.#private, wanted);
     }
   }
 
   close(): void {
     this.#ancestry?.close();
+    this.#private?.close();
   }
 
-  #covering(path: string, ids: readonly Hash[]): Ancestry {
-    this.#ancestry ??= new Ancestry(path);
-    for (const id of ids) if (!this.#ancestry.has(id)) this.#index(this.#ancestry, id);
-    return this.#ancestry;
+  #cover(ancestry: Ancestry, ids: readonly Hash[]): Ancestry {
+    for (const id of ids) if (!ancestry.has(id)) this.#index(ancestry, id);
+    return ancestry;
   }
 
   /** Depth first, so that parents come before children and a line of history stays together. */

@@ -71,7 +71,8 @@ export class VersionStore {
   constructor(access: StoreAccess, scheme: Scheme<never>) {
     this.access = access;
     this.scheme = scheme;
-    const opened: { close(): void }[] = [(this.#presence = new StoreLocks(access.path))];
+    this.#presence = new StoreLocks(access.path);
+    const opened: { close(): void }[] = [this.#presence];
     try {
       this.#presence.share(LOCK.users);
       this.store = openPart(

@@ -97,10 +97,13 @@ test('sealed refs list as plain ones do, and a row that is moved is detected', (
   ]) {
     assert.deepEqual([...sealed.list(prefix)], [...plain.list(prefix)], prefix);
   }
-  const database = new Sqlite(join(directory, 'sealed.db'));
-  database.exec("UPDATE refs SET value = (SELECT max(value) FROM refs WHERE name < 'd') WHERE name > 't'");
+  for (const file of ['sealed.db', 'sealed-copy.db']) {
+    const database = new Sqlite(join(directory, file));
+    database.exec("UPDATE refs SET value = (SELECT max(value) FROM refs WHERE name < 'd') WHERE name > 't'");
+    database.close();
+  }
   assert.throws(() => sealed.get('tags/b'), { code: 'damaged' });
-  for (const open of [database, plain, sealed]) open.close();
+  for (const open of [plain, sealed]) open.close();
 });
 
 test('a store opens with its own key and no other', (t) => {
