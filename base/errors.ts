@@ -65,7 +65,10 @@ export function toVarveError(error: unknown): VarveError {
   }
   if (/^SQLITE_(CORRUPT|NOTADB)/.test(code))
     return damaged(`a database in the store is damaged: ${message}`, error);
-  if (/^(E[A-Z0-9]+|SQLITE_.*)$/.test(code)) return new VarveError('io', message, undefined, error);
+  if (/^(E[A-Z0-9]+|SQLITE_.*)$/.test(code)) {
+    const hint = /^(EIO|SQLITE_IOERR.*)$/.test(code) ? 'the disk may be failing; see `dmesg`' : undefined;
+    return new VarveError('io', message, hint, error);
+  }
   return new VarveError(
     'internal',
     `internal error: ${message}`,

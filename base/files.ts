@@ -1,4 +1,4 @@
-import { closeSync, fsyncSync, openSync, readSync, renameSync, writeSync } from 'node:fs';
+import { closeSync, fsyncSync, openSync, readSync, renameSync, rmSync, writeSync } from 'node:fs';
 import { dirname } from 'node:path';
 
 /** Runs `use` on an open descriptor, and closes it. */
@@ -36,10 +36,15 @@ export function syncPath(path: string): void {
 /** After a crash the file holds its old text or the new, whole. */
 export function replaceFile(path: string, text: string): void {
   const draft = `${path}.${process.pid}.tmp`;
-  withFile(draft, 'w', (fd) => {
-    writeFully(fd, Buffer.from(text), 0);
-    fsyncSync(fd);
-  });
-  renameSync(draft, path);
+  try {
+    withFile(draft, 'w', (fd) => {
+      writeFully(fd, Buffer.from(text), 0);
+      fsyncSync(fd);
+    });
+    renameSync(draft, path);
+  } catch (error) {
+    rmSync(draft, { force: true });
+    throw error;
+  }
   syncPath(dirname(path));
 }

@@ -14,6 +14,8 @@ const F_OFD_SETLK = 37;
 const LOCK_TYPES = { shared: 0, exclusive: 1, none: 2 };
 const FD_CLOEXEC = 1;
 const O_NONBLOCK = 0o4000;
+const SOL_SOCKET = 1;
+const SO_PEERCRED = 17;
 const WHENCE = { data: 3, hole: 4 };
 /** The kernel's limit on one attribute's value, and on a list of names. */
 const XATTR_BYTES = 65536;
@@ -26,6 +28,7 @@ const native = {
   fcntl: libc.func('int fcntl(int fd, int command, int argument)'),
   fcntlLock: libc.func('int fcntl(int fd, int command, void *lock)'),
   lseek: libc.func('int64_t lseek(int fd, int64_t offset, int whence)'),
+  getsockopt: libc.func('int getsockopt(int fd, int level, int name, void *value, void *length)'),
   mount: libc.func('int mount(str source, str target, str type, unsigned long flags, str options)'),
   llistxattr: libc.func('long llistxattr(const void *path, void *names, size_t size)'),
   lgetxattr: libc.func('long lgetxattr(const void *path, const void *name, void *value, size_t size)'),
@@ -89,6 +92,15 @@ export function findRangeLock(fd: number, from: number, until: number): number |
 export function prepareForPolling(fd: number): void {
   checked(native.fcntl(fd, F_SETFL, O_NONBLOCK));
   checked(native.fcntl(fd, F_SETFD, FD_CLOEXEC));
+}
+
+/** The process at the other end of a Unix socket, unless it is in a PID namespace that this one cannot see. */
+export function peerProcess(fd: number): number | undefined {
+  const credentials = new Int32Array(3);
+  checked(
+    native.getsockopt(fd, SOL_SOCKET, SO_PEERCRED, credentials, Uint32Array.of(credentials.byteLength)),
+  );
+  return credentials[0] || undefined;
 }
 
 export interface Watch {

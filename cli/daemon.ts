@@ -1,8 +1,10 @@
 // The background process that `varve mount` starts. It gets its options, and answers, over Node's IPC channel.
 import { once } from 'node:events';
-import { toWire, VarveError } from '../base/errors.js';
-import { reportFailure } from './failure.js';
-import { serveMount, withoutNames } from './serve-mount.js';
+import { toWire } from '../base/errors.js';
+import { daemonLog } from '../mount/control/protocol.js';
+import { EXIT } from './failure.js';
+import { failureLog } from './failure-log.js';
+import { serveMount } from './serve-mount.js';
 import type { DaemonAnswer } from './start-daemon.js';
 
 function answer(message: DaemonAnswer): void {
@@ -13,13 +15,11 @@ function answer(message: DaemonAnswer): void {
 const [options] = await once(process, 'message');
 // Standard error is a file in the store.
 const hidesNames = options.access.key !== undefined;
+const log = failureLog(options.mountpoint, daemonLog(options.access.path), hidesNames);
 try {
-  await serveMount(options, (info) => answer({ info }), hidesNames);
+  await serveMount(options, (info) => answer({ info }), log);
 } catch (error) {
   if (process.connected) answer({ error: toWire(error) });
-  else
-    process.exitCode = reportFailure(
-      hidesNames ? new VarveError('io', withoutNames(error)) : error,
-      !hidesNames,
-    );
+  else log(error);
+  process.exitCode = EXIT.failed;
 }

@@ -31,7 +31,8 @@ export function absolutePath(base: string, typed: string): string {
 }
 
 /** A typed path on the host, in its canonical form. */
-export const hostPath = (base: string, typed: string): string => canonicalPath(absolutePath(base, typed));
+export const hostPath = (base: string, typed: string): string =>
+  canonicalPath(absolutePath(base, typed), base);
 
 export function author(): string {
   if (process.env.VARVE_AUTHOR) return process.env.VARVE_AUTHOR;

@@ -1,5 +1,5 @@
 import { spawn } from 'node:child_process';
-import { closeSync, openSync, renameSync, statSync } from 'node:fs';
+import { closeSync, openSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { fromWire, VarveError, type WireError } from '../base/errors.js';
 import { daemonLog, type MountInfo } from '../mount/control/protocol.js';
@@ -7,17 +7,10 @@ import type { DaemonOptions } from '../mount/daemon.js';
 
 export type DaemonAnswer = { info: MountInfo } | { error: WireError };
 
-const MAX_LOG_BYTES = 2 ** 20;
-
-function openLog(path: string): number {
-  if ((statSync(path, { throwIfNoEntry: false })?.size ?? 0) > MAX_LOG_BYTES) renameSync(path, `${path}.old`);
-  return openSync(path, 'a', 0o600);
-}
-
 /** Starts a daemon that outlives this process, and resolves once its mount is ready. */
 export function startDaemon(options: DaemonOptions): Promise<MountInfo> {
   const logPath = daemonLog(options.access.path);
-  const log = openLog(logPath);
+  const log = openSync(logPath, 'a', 0o600);
   // The daemon reads no argument. This one tells `ps` which mount it serves.
   const args = [fileURLToPath(new URL('./daemon.js', import.meta.url)), options.mountpoint];
   const daemon = spawn(process.execPath, args, {

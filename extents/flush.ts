@@ -1,4 +1,5 @@
 import type { ByteString } from '../base/bytes.js';
+import { VarveError } from '../base/errors.js';
 import type { FileWriter } from '../scheme/filesystem/file-writer.js';
 import { encodeInode, idKey } from '../scheme/filesystem/inode.js';
 import { Tree } from '../scheme/filesystem/tree.js';
@@ -36,7 +37,14 @@ export function flushGeneration(
   const tables = new Tables(paths.database);
   const spool = new Spool(paths.spool);
   try {
-    return applyChanges(store, state, tables.load(commits, spool), writer);
+    const flushed = applyChanges(store, state, tables.load(commits, spool), writer);
+    // After a failed write the kernel may drop the bytes, and a read then gives whatever the disk had there.
+    const last = tables.commits()[commits - 1];
+    if (last === undefined || !spool.recover(last.spoolSize, last.spoolChecksum)) {
+      const hint = 'check the disk, and then mount again to keep what is left';
+      throw new VarveError('damaged', `the disk has lost writes from the write buffer in ${directory}`, hint);
+    }
+    return flushed;
   } finally {
     tables.close();
     spool.closeNow();

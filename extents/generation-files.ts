@@ -23,7 +23,8 @@ export function listGenerations(directory: string): number[] {
 
 export function removeGeneration(directory: string, number: number): void {
   const { database, log, spool } = generationPaths(directory, number);
-  for (const path of [database, log, `${database}-shm`, spool]) rmSync(path, { force: true });
+  for (const path of [database, log, `${database}-shm`, `${database}-journal`, spool])
+    rmSync(path, { force: true });
 }
 
 export async function syncFile(path: string): Promise<void> {

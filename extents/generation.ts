@@ -40,6 +40,8 @@ export class Generation {
   readonly #follows: number;
   #tables: Tables | undefined;
   #spool: Spool | undefined;
+  /** Open until the tables close: closing any descriptor of a database drops SQLite's locks on it. */
+  #databaseFd: number | undefined;
   #logFd: number | undefined;
   #batch = emptyBatch();
   readonly #extentRows = new Map<Span, number>();
@@ -145,10 +147,13 @@ export class Generation {
   async close(removeFiles?: () => void): Promise<void> {
     // Whoever asked for the sync has its error.
     await Promise.allSettled([this.#syncing]);
-    removeFiles?.();
-    this.#tables?.close();
-    if (this.#logFd !== undefined) closeSync(this.#logFd);
-    await this.#spool?.close();
+    try {
+      removeFiles?.();
+    } finally {
+      this.#tables?.close();
+      for (const fd of [this.#databaseFd, this.#logFd]) if (fd !== undefined) closeSync(fd);
+      await this.#spool?.close();
+    }
   }
 
   /** In any order: a commit that reaches the disk before its data fails its checksum, and is not replayed. */
@@ -158,7 +163,8 @@ export class Generation {
     const work: Promise<void>[] = [];
     if (this.#logFd === undefined) {
       this.#logFd = openSync(log, 'r');
-      work.push(syncFile(database));
+      this.#databaseFd = openSync(database, 'r');
+      work.push(syncData(this.#databaseFd));
     }
     if (this.#synced === 0 || (this.#syncedSpoolSize === 0 && spoolSize > 0)) work.push(syncFile(directory));
     if (this.#spool !== undefined && spoolSize > this.#syncedSpoolSize) work.push(syncData(this.#spool.fd));

@@ -6,10 +6,11 @@ import { Workspace } from '../volume/workspace.js';
 import { whenFree } from './branch-handle.js';
 import type { ControlMethods, MountInfo } from './control/protocol.js';
 import { type ControlServer, serveControl } from './control/server.js';
-import { detach } from './detach.js';
+import { checkUncovered, detach } from './detach.js';
 import { type DriverName, loadDriver, type Session } from './driver.js';
 import { Filesystem } from './filesystem.js';
 import { varveMounts } from './mount-table.js';
+import { forgetShownBranch, recordShownBranch } from './shown-branch.js';
 import { type FixedTree, fixedSource, type Source, writableSource } from './source.js';
 
 /** Plain data, so that it can be sent to another process. */
@@ -36,12 +37,20 @@ export class Daemon {
   readonly #session: Session;
   readonly #device: string;
   readonly #commands = new Set<Promise<unknown>>();
+  readonly #log: (error: unknown) => void;
   #control: ControlServer | undefined;
+  #recordedBranch: string | undefined;
   #requestStop: () => void = () => {};
   #isStopping = false;
 
-  private constructor(options: DaemonOptions, source: Source, session: Session) {
+  private constructor(
+    options: DaemonOptions,
+    source: Source,
+    session: Session,
+    log: (error: unknown) => void,
+  ) {
     this.#options = options;
+    this.#log = log;
     this.#source = source;
     this.#session = session;
     this.#device = present(varveMounts().findLast((entry) => entry.mountpoint === options.mountpoint)).device;
@@ -76,13 +85,14 @@ export class Daemon {
       throw error;
     }
     if (source.workspace !== undefined) source.workspace.presenter = session;
-    const daemon = new Daemon(options, source, session);
+    const daemon = new Daemon(options, source, session, log);
     try {
       daemon.#control = await serveControl(access.path, daemon.#device, daemon.#methods());
     } catch (error) {
       await daemon.stop().catch(log);
       throw error;
     }
+    daemon.#recordBranch();
     return daemon;
   }
 
@@ -101,6 +111,8 @@ export class Daemon {
 
   #methods(): ControlMethods {
     return {
+      ping: async () => {},
+      save: () => this.#command(async () => (await this.#source.workspace?.save())?.message),
       info: async () => {
         if (!(await this.#session.isMounted())) this.#isStopping = true;
         return this.#command(async () => this.info);
@@ -138,12 +150,36 @@ export class Daemon {
     }
     const running = run();
     this.#commands.add(running);
-    return running.finally(() => this.#commands.delete(running));
+    return running.finally(() => {
+      this.#recordBranch();
+      this.#commands.delete(running);
+    });
+  }
+
+  /** At once, since the mount point may be free for another daemon long before this one ends. */
+  #forgetBranch(): void {
+    try {
+      forgetShownBranch(this.#options.access.path, this.#options.mountpoint);
+    } catch (error) {
+      this.#log(error);
+    }
+  }
+
+  #recordBranch(): void {
+    const branch = this.#source.workspace?.branch;
+    if (this.#isStopping || branch === undefined || branch === this.#recordedBranch) return;
+    try {
+      recordShownBranch(this.#options.access, this.#options.mountpoint, branch);
+      this.#recordedBranch = branch;
+    } catch (error) {
+      this.#log(error);
+    }
   }
 
   async #shutDown(): Promise<void> {
     const { workspace, repository } = this.#source;
     this.#isStopping = true;
+    this.#forgetBranch();
     try {
       // They may be waiting for the kernel, which may be waiting for us.
       await Promise.allSettled(this.#commands);
@@ -162,6 +198,9 @@ export class Daemon {
     // Once the mount is gone, its device number may be another mount's.
     if (ours.length === 0 || !(await this.#session.isMounted())) return;
     await this.#session.collectWrites();
-    for (const { mountpoint } of ours) await detach(mountpoint, { lazy: true });
+    for (const entry of ours) {
+      checkUncovered(entry);
+      await detach(entry.mountpoint, { lazy: true });
+    }
   }
 }

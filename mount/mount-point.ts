@@ -28,6 +28,10 @@ function isEmpty(mountpoint: string): boolean {
   }
 }
 
+/** The store of the Varve mount that is there, whose daemon may have died. */
+export const storeMountedOn = (mountpoint: string): string | undefined =>
+  varveMounts().findLast((entry) => entry.mountpoint === mountpoint)?.source;
+
 /** Refuses anything but an empty directory, after clearing away the mount of a daemon that died. */
 export async function prepareMountPoint(mountpoint: string, store: string): Promise<void> {
   for (const entry of varveMounts().reverse()) {

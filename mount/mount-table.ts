@@ -50,14 +50,18 @@ export function mountHolding(path: string): MountEntry | undefined {
   return holders.sort((a, b) => a.mountpoint.length - b.mountpoint.length).at(-1);
 }
 
-/** Like `realpath` of an absolute path, but a part may be missing, or be the mount point of a dead daemon. */
-export function canonicalPath(path: string): string {
+/**
+ * Like `realpath` of an absolute path, but a part may be missing, or be the mount point of a dead daemon. `known`
+ * is a canonical path. The parts of it that are inside a mount are not looked at, since that mount may hang.
+ */
+export function canonicalPath(path: string, known = '/'): string {
   const mountpoints = new Set(varveMounts().map(({ mountpoint }) => mountpoint));
   let followed = 0;
   const follow = (next: string): string => {
     if (next === '/') return next;
     const direct = join(follow(dirname(next)), basename(next));
-    const target = mountpoints.has(direct) ? undefined : linkTarget(direct);
+    const isKnown = isWithin(known, direct) && [...mountpoints].some((top) => isWithin(direct, top));
+    const target = isKnown || mountpoints.has(direct) ? undefined : linkTarget(direct);
     if (target === undefined) return direct;
     if (++followed > MAX_SYMLINKS) throw new VarveError('io', `${path} leads through too many symlinks`);
     return follow(target.startsWith('/') ? target : `${dirname(direct)}/${target}`);

@@ -2,6 +2,7 @@
 import { toVarveError } from '../base/errors.js';
 import { REF } from '../dag/ref-names.js';
 import { type FlushedState, flushGeneration, type SealedGeneration } from '../extents/flush.js';
+import type { Hash } from '../store/hash.js';
 import { type CommandName, commandNamed } from './commands/registry.js';
 import type { Repository } from './repository.js';
 
@@ -20,6 +21,13 @@ interface CommandJob {
 const JOBS = {
   flush(repository: Repository, { branch, state, generation }: FlushJob): FlushedState {
     const { refs, store } = repository;
+    // An earlier try may have got this far, and then failed to say so.
+    if (refs.get(REF.flushed + branch) === String(generation.number)) {
+      return {
+        root: repository.workingRoot(branch),
+        orphans: refs.get(REF.orphans + branch) as Hash | undefined,
+      };
+    }
     const flushed = flushGeneration(store, state, generation);
     repository.commit([
       { name: REF.work + branch, before: state.root, after: flushed.root },

@@ -3,6 +3,7 @@ import { NotReady, PosixError } from '../base/posix-error.js';
 import { ROW_BYTES } from '../extents/generation.js';
 import type { Usage, WriteBuffer } from '../extents/write-buffer.js';
 import { FreeSpace } from './free-space.js';
+import { makeReserve, spendReserve } from './reserve.js';
 
 export interface BufferLimits {
   /** A generation is sealed at this size. */
@@ -18,25 +19,46 @@ export const DEFAULT_LIMITS: BufferLimits = {
 
 /** Well inside the 100 ms of writes that a killed daemon may lose. */
 const COMMIT_DELAY = 25;
+/** A timer waits its turn, so a change that finds the oldest uncommitted one this old commits it first. */
+const MAX_UNCOMMITTED = 50;
+/** For this long a failed flush refuses writers that need one. After it they wait for another try. */
+const FAILURE_LIFE = 1000;
 const TICK = 500;
 const QUIET_TICKS = 2;
 const MAX_AGE_TICKS = 60;
+const MAX_RETRY_TICKS = 32;
 
 export interface PacedBuffer {
   buffer(): WriteBuffer;
   /** Seals the open generation and flushes all. */
   flush(): Promise<unknown>;
   onError(error: VarveError): void;
+  /** Whether to keep room set aside for a full disk, which is worth it for a mount. */
+  keepsReserve: boolean;
 }
 
 const exceeds = (usage: Usage, limit: Usage): boolean =>
   usage.rows >= limit.rows || usage.bytes >= limit.bytes;
 
+function failureOf(run: () => unknown): VarveError | undefined {
+  try {
+    run();
+    return undefined;
+  } catch (error) {
+    return toVarveError(error);
+  }
+}
+
 /** Decides when the buffer commits, seals and flushes, and when writers must wait. Idle, it has no timers. */
 export class Pacer {
   readonly #target: PacedBuffer;
   readonly #limits: BufferLimits;
+  readonly #storePath: string;
   readonly #space: FreeSpace;
+  #uncommittedSince = Number.POSITIVE_INFINITY;
+  #failedAt = 0;
+  /** Doubles with each failed flush. */
+  #ticksBeforeFlush = QUIET_TICKS;
   #commitTimer: NodeJS.Timeout | undefined;
   #ticker: NodeJS.Timeout | undefined;
   #quietTicks = 0;
@@ -51,7 +73,9 @@ export class Pacer {
   constructor(target: PacedBuffer, storePath: string, limits: BufferLimits) {
     this.#target = target;
     this.#limits = limits;
+    this.#storePath = storePath;
     this.#space = new FreeSpace(storePath);
+    this.#keepReserve();
   }
 
   /** Why the last flush failed, until one succeeds. */
@@ -66,30 +90,51 @@ export class Pacer {
   /** See `WorkingState.change`. Changes that only remove are let through whatever has failed. */
   admit(growth: number): void {
     const buffer = this.#target.buffer();
-    if (this.#commitError === undefined && exceeds(buffer.openUsage, this.#limits.generation)) {
-      this.#commit(() => buffer.seal());
+    const isLate = performance.now() - this.#uncommittedSince > MAX_UNCOMMITTED;
+    if (this.#commitError === undefined ? isLate : growth > 0) this.commit();
+    if (
+      this.#commitError === undefined &&
+      exceeds(buffer.openUsage, this.#limits.generation) &&
+      this.commit()
+    ) {
+      buffer.seal();
       this.#startFlush();
     }
     if (growth > 0 && this.#commitError !== undefined) throw this.#commitError;
     const isBehind = exceeds(buffer.usage, this.#limits.backlog);
     if (isBehind || (growth > 0 && !this.#space.take(growth, this.#buffered()))) {
-      const failure = this.#flushError ?? this.#commitError;
+      const isRecent = performance.now() - this.#failedAt < FAILURE_LIFE;
+      const failure = (isRecent ? this.#flushError : undefined) ?? this.#commitError;
       // A flush frees the buffer's space, and often needs less than was set aside for it.
-      if (failure === undefined && (isBehind || buffer.usage.bytes > 0))
-        throw new NotReady(this.#nextProgress());
+      if (failure === undefined && buffer.usage.rows > 0) throw new NotReady(this.#nextProgress());
       if (growth > 0) throw failure ?? new PosixError('ENOSPC');
     }
     this.noteChange();
+  }
+
+  /** Commits now, and returns whether that worked. Until one does, changes that add anything are refused. */
+  commit(): boolean {
+    clearTimeout(this.#commitTimer);
+    this.#commitTimer = undefined;
+    this.#uncommittedSince = Number.POSITIVE_INFINITY;
+    const attempt = (): VarveError | undefined => failureOf(() => this.#target.buffer().commit());
+    let failure = attempt();
+    if (failure?.code === 'no-space') {
+      failure = failureOf(() => spendReserve(this.#storePath)) ?? attempt();
+    }
+    if (failure !== undefined && this.#commitError === undefined) this.#target.onError(failure);
+    this.#commitError = failure;
+    return failure === undefined;
   }
 
   /** Makes sure that what is in the buffer gets committed and flushed before long. */
   noteChange(): void {
     if (this.#isStopped) return;
     this.#quietTicks = 0;
-    this.#commitTimer ??= setTimeout(() => {
-      this.#commitTimer = undefined;
-      this.#commit(() => this.#target.buffer().commit());
-    }, COMMIT_DELAY);
+    if (this.#commitTimer === undefined) {
+      this.#commitTimer = setTimeout(() => this.commit(), COMMIT_DELAY);
+      this.#uncommittedSince = performance.now();
+    }
     this.#ticker ??= setInterval(() => this.#tick(), TICK).unref();
   }
 
@@ -98,6 +143,9 @@ export class Pacer {
     const failure = error === undefined ? undefined : toVarveError(error);
     if (failure !== undefined && failure.message !== this.#flushError?.message) this.#target.onError(failure);
     this.#flushError = failure;
+    this.#failedAt = performance.now();
+    this.#ticksBeforeFlush = failure ? Math.min(2 * this.#ticksBeforeFlush, MAX_RETRY_TICKS) : QUIET_TICKS;
+    if (failure === undefined) this.#keepReserve();
     this.#announceProgress?.();
     this.#progress = undefined;
   }
@@ -113,23 +161,18 @@ export class Pacer {
     return bytes + rows * ROW_BYTES;
   }
 
-  #commit(write: () => void): void {
-    try {
-      write();
-      this.#commitError = undefined;
-    } catch (error) {
-      if (this.#commitError === undefined) this.#target.onError(toVarveError(error));
-      this.#commitError = toVarveError(error);
-    }
+  #keepReserve(): void {
+    const failure = this.#target.keepsReserve ? failureOf(() => makeReserve(this.#storePath)) : undefined;
+    if (failure !== undefined) this.#target.onError(failure);
   }
 
   #tick(): void {
     const buffer = this.#target.buffer();
-    if (this.#commitError !== undefined) this.#commit(() => buffer.commit());
+    if (this.#commitError !== undefined) this.commit();
     if (buffer.usage.rows === 0) {
       clearInterval(this.#ticker);
       this.#ticker = undefined;
-    } else if (++this.#quietTicks >= QUIET_TICKS || ++this.#ageTicks >= MAX_AGE_TICKS) {
+    } else if (++this.#quietTicks >= this.#ticksBeforeFlush || ++this.#ageTicks >= MAX_AGE_TICKS) {
       this.#startFlush();
     }
   }

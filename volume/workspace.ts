@@ -1,4 +1,4 @@
-import { VarveError } from '../base/errors.js';
+import { toVarveError, VarveError } from '../base/errors.js';
 import { NotReady } from '../base/posix-error.js';
 import type { Overlay } from '../extents/overlay.js';
 import type { WriteBuffer } from '../extents/write-buffer.js';
@@ -60,6 +60,7 @@ export class Workspace implements WorkingState {
       buffer: () => this.#claimed.buffer,
       flush: () => this.#enqueue(() => this.#flush()),
       onError: options.onError ?? (() => {}),
+      keepsReserve: options.background === true,
     };
     this.#pacer = new Pacer(target, repository.access.path, options.limits ?? DEFAULT_LIMITS);
     if (claimed.buffer.sealed.length > 0) this.#pacer.noteChange();
@@ -109,17 +110,23 @@ export class Workspace implements WorkingState {
 
   /** `fsync`, of everything: once it returns, all changes so far survive a power cut. */
   async sync(): Promise<void> {
-    if (this.#pacer.flushError === undefined) {
-      try {
-        await this.#claimed.buffer.sync();
-        // The next commit records what was synced.
-        this.#pacer.noteChange();
-        return;
-      } catch {
-        // A flush makes the same changes durable by another way, or says why it cannot.
-      }
+    try {
+      await this.#syncBuffer();
+      // The next commit records what was synced.
+      this.#pacer.noteChange();
+      if (this.#pacer.flushError === undefined) return;
+    } catch {
+      // A flush makes the same changes durable by another way, or says why it cannot.
     }
     await this.#enqueue(() => this.#flush());
+  }
+
+  /** Makes all changes so far durable, in the store if it can. If they are only in the buffer, it says why. */
+  async save(): Promise<VarveError | undefined> {
+    const [flushed] = await Promise.allSettled([this.flush()]);
+    if (flushed.status === 'fulfilled') return undefined;
+    await this.#syncBuffer();
+    return toVarveError(flushed.reason);
   }
 
   /** Puts all changes so far in the store, and returns the root that shows them. */
@@ -143,21 +150,22 @@ export class Workspace implements WorkingState {
     return result as ResultOf<Name>;
   }
 
-  /** Flushes, and gives up the branch. If the flush fails, the changes stay in the buffer for the next open. */
+  /** Flushes, and gives up the branch. If the flush fails, the changes are synced in the buffer for the next open. */
   async close(): Promise<void> {
     if (this.#isClosed) return;
     this.#pacer.stop();
     const flushed = this.#enqueue(() => this.#flush());
     this.#isClosed = true;
     try {
-      await flushed;
-    } catch (error) {
-      await this.#claimed.buffer.sync();
-      throw error;
+      await flushed.catch(() => this.#syncBuffer());
     } finally {
-      await this.#claimed.release();
-      await this.#runner.close();
+      await this.#claimed.release().finally(() => this.#runner.close());
     }
+  }
+
+  async #syncBuffer(): Promise<void> {
+    this.#pacer.commit();
+    await this.#claimed.buffer.sync();
   }
 
   #checkOpen(): void {
@@ -173,9 +181,12 @@ export class Workspace implements WorkingState {
 
   async #flush(): Promise<Hash> {
     const claimed = this.#claimed;
+    const flushSealed = (): Promise<void> => claimed.flushSealed(() => this.#pacer.noteFlush());
     try {
+      // Flushing older generations frees the room that a commit may lack.
+      if (!this.#pacer.commit()) await flushSealed();
       claimed.buffer.seal();
-      await claimed.flushSealed(() => this.#pacer.noteFlush());
+      await flushSealed();
     } catch (error) {
       this.#pacer.noteFlush(error);
       throw error;

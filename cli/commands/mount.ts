@@ -1,5 +1,5 @@
 import { statSync } from 'node:fs';
-import { present, VarveError } from '../../base/errors.js';
+import { codeOf, present, VarveError } from '../../base/errors.js';
 import { resolveRevision } from '../../dag/revision.js';
 import type { StoreAccess } from '../../dag/version-store.js';
 import { BranchHandle, findWriter } from '../../mount/branch-handle.js';
@@ -7,7 +7,9 @@ import type { MountInfo } from '../../mount/control/protocol.js';
 import type { DaemonOptions } from '../../mount/daemon.js';
 import { DRIVER_NAMES } from '../../mount/driver.js';
 import { checkFuseDevice } from '../../mount/fuse-device.js';
-import { prepareMountPoint } from '../../mount/mount-point.js';
+import { prepareMountPoint, storeMountedOn } from '../../mount/mount-point.js';
+import { lockPath } from '../../mount/path-lock.js';
+import { shownBranch } from '../../mount/shown-branch.js';
 import { isStore, isVacant } from '../../store/store-directory.js';
 import { createStore } from '../../volume/create-store.js';
 import { Repository } from '../../volume/repository.js';
@@ -43,10 +45,14 @@ function makeStore(access: StoreAccess, from: string | undefined): () => void {
   }
 }
 
-async function whatToShow(access: StoreAccess, wanted: Wanted): Promise<DaemonOptions['shows']> {
+async function whatToShow(
+  access: StoreAccess,
+  mountpoint: string,
+  wanted: Wanted,
+): Promise<DaemonOptions['shows']> {
   const repository = Repository.open(access);
   try {
-    const branch = wanted.branch ?? repository.defaultBranch;
+    const branch = wanted.branch ?? shownBranch(repository, mountpoint) ?? repository.defaultBranch;
     repository.workingRoot(branch);
     if (wanted.at !== undefined) {
       const head = resolveRevision(repository.revisions(branch), wanted.at);
@@ -75,6 +81,8 @@ async function whatToShow(access: StoreAccess, wanted: Wanted): Promise<DaemonOp
 
 export default defineCommand({
   summary: 'Mount a store on an empty directory, making the store on first use',
+  details:
+    'After a crash it clears the dead mount away, and goes back to the store and branch that it showed.',
   operands: 'DIR',
   options: {
     store: { type: 'string', describe: 'Where the history is kept (default: DIR.varve)' },
@@ -96,7 +104,10 @@ export default defineCommand({
 
   async run({ flags, operands }, { output, directory }) {
     const mountpoint = hostPath(directory, present(operands[0]));
-    const store = hostPath(directory, flags.store ?? defaultStore(mountpoint));
+    // Both are held until the mount is ready, or else until this process ends.
+    const unlockMountPoint = await lockPath('mount point', mountpoint);
+    const store = hostPath(directory, flags.store ?? storeMountedOn(mountpoint) ?? defaultStore(mountpoint));
+    const unlockStore = await lockPath('store', store);
     const from = flags.from === undefined ? undefined : hostPath(directory, flags.from);
     await prepareMountPoint(mountpoint, store);
     checkFuseDevice();
@@ -111,6 +122,8 @@ export default defineCommand({
 
     const announce = ({ branch, pid, fixed }: MountInfo): Promise<undefined> => {
       takeBack = undefined;
+      unlockStore();
+      unlockMountPoint();
       const what = flags.at === undefined ? `branch ${branch}` : `version ${flags.at}`;
       const line = `Mounted ${what} of ${store} on ${mountpoint}${fixed ? ', read-only' : ''}`;
       return output.report({
@@ -119,13 +132,14 @@ export default defineCommand({
       });
     };
     try {
-      const shows = await whatToShow(access, flags);
+      const shows = await whatToShow(access, mountpoint, flags);
       const allowOther = flags['allow-other'] === true;
       const options = { access, mountpoint, shows, driver: flags.driver, allowOther, author: author() };
       if (flags.foreground) await (await import('../serve-mount.js')).serveMount(options, announce);
       else await announce(await startDaemon(options));
     } catch (error) {
-      takeBack?.();
+      // A store that someone else has started to use is no longer ours to take back.
+      if (codeOf(error) !== 'in-use') takeBack?.();
       throw error;
     }
   },

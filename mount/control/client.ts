@@ -3,6 +3,7 @@ import { existsSync, readdirSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import { codeOf, fromWire, reasonOf, VarveError } from '../../base/errors.js';
+import { varveMounts } from '../mount-table.js';
 import {
   type ControlMethods,
   type ControlRequest,
@@ -14,8 +15,19 @@ import {
   socketDirectory,
   socketName,
 } from './protocol.js';
+import { watchDaemon } from './watchdog.js';
 
 const GONE = ['ENOENT', 'ECONNREFUSED', 'ECONNRESET'];
+/** A daemon's main thread is never busy for this long, so it has died out of sight or its disk hangs. */
+const GREETING_MILLISECONDS = 60_000;
+
+/** Ends the mount of a daemon that was killed but cannot exit, which frees its users and its branch. */
+async function freeHungMount(store: string, name: string): Promise<void> {
+  const entry = varveMounts().findLast(
+    ({ source, device }) => source === store && socketName(device) === name,
+  );
+  if (entry !== undefined) await (await import('../detach.js')).abortConnection(entry);
+}
 
 /** A connection to one mount's daemon. */
 export class ControlClient {
@@ -23,15 +35,27 @@ export class ControlClient {
   readonly #waiting = new Map<number, { resolve(result: unknown): void; reject(error: Error): void }>();
   #nextId = 1;
   #lost: VarveError | undefined;
+  #isHalfDead = false;
 
   private constructor(socket: Socket, store: string) {
     this.#socket = socket;
     const lose = (cause?: unknown): void => {
       const hint = `mount it again; the reason may be in ${daemonLog(store)}`;
-      this.#lost ??= new VarveError('io', 'the daemon stopped before it answered', hint, cause);
-      for (const { reject } of this.#waiting.values()) reject(this.#lost);
-      this.#waiting.clear();
+      this.#fail(new VarveError('io', 'the daemon stopped before it answered', hint, cause));
     };
+    const onSilent = (state: 'ended' | 'suspended', pid: number): void => {
+      if (this.#waiting.size === 0) return;
+      this.#isHalfDead = state === 'ended';
+      const hint = `resume it with \`fg\` or \`kill -CONT ${pid}\``;
+      if (this.#isHalfDead) lose();
+      else this.#fail(new VarveError('refused', `a daemon of ${store} (pid ${pid}) is suspended`, hint));
+    };
+    socket.on(
+      'close',
+      watchDaemon(socket, onSilent, (error) =>
+        this.#fail(new VarveError('refused', `cannot watch the daemon of ${store}: ${reasonOf(error)}`)),
+      ),
+    );
     createInterface({ input: socket })
       .on('line', (line) => this.#receive(JSON.parse(line)))
       .on('error', lose);
@@ -57,6 +81,23 @@ export class ControlClient {
   }
 
   static async #connect(store: string, name: string): Promise<ControlClient | undefined> {
+    const client = await ControlClient.#dial(store, name);
+    if (client === undefined) return undefined;
+    const silent = new VarveError(
+      'refused',
+      `a daemon of ${store} does not answer`,
+      `see ${daemonLog(store)}`,
+    );
+    const timer = setTimeout(() => client.#fail(silent), GREETING_MILLISECONDS);
+    await Promise.allSettled([client.call('ping')]);
+    clearTimeout(timer);
+    if (client.#lost === undefined) return client;
+    if (client.#lost.code === 'refused') throw client.#lost;
+    if (client.#isHalfDead) await freeHungMount(store, name);
+    return undefined;
+  }
+
+  static async #dial(store: string, name: string): Promise<ControlClient | undefined> {
     try {
       const address = shortAddress(store, name);
       const socket = connect(address.path);
@@ -83,6 +124,13 @@ export class ControlClient {
 
   close(): void {
     this.#socket.destroy();
+  }
+
+  #fail(error: VarveError): void {
+    this.#lost ??= error;
+    for (const { reject } of this.#waiting.values()) reject(this.#lost);
+    this.#waiting.clear();
+    this.close();
   }
 
   #receive(response: ControlResponse): void {

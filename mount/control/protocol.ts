@@ -18,10 +18,14 @@ export interface MountInfo {
 
 /** What a daemon does on request. */
 export interface ControlMethods {
+  /** Shows that the daemon is alive. */
+  ping(): Promise<void>;
   /** Refused once the kernel has let go of the mount. */
   info(): Promise<MountInfo>;
   /** Puts all changes so far in the store, and names the root that shows them. */
   flush(): Promise<{ branch: string; root: Hash }>;
+  /** See `Workspace.save`. It gives the failure's message. */
+  save(): Promise<string | undefined>;
   /** The master key of an encrypted store, so that commands need not ask for the passphrase again. */
   key(): Promise<string | undefined>;
   /** See `Workspace.execute`. */

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { chmodSync, mkdirSync, rmSync } from 'node:fs';
+import { chmodSync, mkdirSync, renameSync, rmSync, statSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import { toWire, VarveError } from '../../base/errors.js';
@@ -24,7 +24,7 @@ async function respond(methods: ControlMethods, line: string): Promise<ControlRe
     const request: ControlRequest = JSON.parse(line);
     id = request.id;
     // An upgraded Varve must be able to unmount.
-    const isLasting = ['info', 'flush', 'stop', 'stopped'].includes(request.method);
+    const isLasting = ['ping', 'info', 'flush', 'save', 'stop', 'stopped'].includes(request.method);
     if (!Object.hasOwn(methods, request.method) || (request.version !== PROTOCOL_VERSION && !isLasting)) {
       const message = 'this mount is served by another version of Varve';
       throw new VarveError('refused', message, 'unmount it and mount it again');
@@ -61,17 +61,26 @@ export async function serveControl(
 
   mkdirSync(socketDirectory(store), { recursive: true, mode: 0o700 });
   const address = shortAddress(store, socketName(device));
-  // The device number is ours now, so a socket of that name is a dead daemon's.
-  rmSync(address.path, { force: true });
-  await once(server.listen(address.path), 'listening');
-  chmodSync(address.path, 0o600);
+  // Node unlinks the name that it listened on, and by then the device number may be another daemon's.
+  const draft = `${address.path}.${process.pid}`;
+  rmSync(draft, { force: true });
+  await once(server.listen(draft), 'listening');
+  chmodSync(draft, 0o600);
+  const { ino } = statSync(draft);
+  // The number is ours now, so a socket of that name is of a daemon that is dead or ending.
+  renameSync(draft, address.path);
 
   return {
     async close() {
-      server.close();
-      address.close();
-      await Promise.all(pending);
-      for (const client of clients) client.destroySoon();
+      try {
+        if (statSync(address.path, { throwIfNoEntry: false })?.ino === ino)
+          rmSync(address.path, { force: true });
+      } finally {
+        server.close();
+        address.close();
+        await Promise.all(pending);
+        for (const client of clients) client.destroySoon();
+      }
     },
   };
 }
