@@ -1,0 +1,59 @@
+// Preloaded into a daemon and its worker thread, to bring faults from outside the product. It follows the plan in
+// the file that SABOTAGE names, which may appear, change or go at any time:
+//   killAtStep  kills the process before that step. A step is a call that changes or syncs a file.
+//   skip        calls of `fs` that report success and do nothing.
+//   fail        `{ call, path, code }`: that call throws on matching paths. With no code it looks like a bug.
+//   stall       the main thread stops before its next notice to the kernel until this is lifted, and for good after.
+const fs = require('node:fs');
+const { syncBuiltinESMExports } = require('node:module');
+const { constants } = require('node:os');
+const Sqlite = require('better-sqlite3');
+
+const CALLS = ['writeSync', 'fsyncSync', 'fdatasyncSync', 'fdatasync', 'renameSync', 'rmSync', 'write'];
+const planPath = process.env.SABOTAGE;
+const real = { ...fs };
+
+const readPlan = () => (real.existsSync(planPath) ? JSON.parse(real.readFileSync(planPath, 'utf8')) : {});
+
+/** Steps are counted in a file, which the threads share. */
+function countStep({ killAtStep }, step) {
+  if (killAtStep === undefined) return;
+  const fd = real.openSync(`${planPath}.steps`, 'a');
+  real.writeSync(fd, `${step}\n`);
+  real.closeSync(fd);
+  const count = real.readFileSync(`${planPath}.steps`, 'utf8').split('\n').length - 1;
+  if (count >= killAtStep) process.kill(process.pid, 'SIGKILL');
+}
+
+function stallAround(write) {
+  const pause = (milliseconds) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
+  real.appendFileSync(`${planPath}.steps`, 'stalled\n');
+  while (readPlan().stall) pause(5);
+  write();
+  pause(Infinity);
+}
+
+function sabotage(call) {
+  fs[call] = (target, ...rest) => {
+    const plan = readPlan();
+    const path = typeof target === 'number' ? real.readlinkSync(`/proc/self/fd/${target}`) : String(target);
+    countStep(plan, `${call} ${path}`);
+    if (plan.stall && call === 'write') stallAround(() => real.write(target, ...rest));
+    if (plan.skip?.includes(call)) return call.endsWith('Sync') ? undefined : rest.at(-1)(null);
+    if (plan.fail?.call !== call || !path.includes(plan.fail.path)) return real[call](target, ...rest);
+    const { code } = plan.fail;
+    if (code === undefined) throw new TypeError('a planted bug');
+    throw Object.assign(new Error(code), { code, errno: -constants.errno[code] });
+  };
+}
+
+const { transaction } = Sqlite.prototype;
+Sqlite.prototype.transaction = function (body) {
+  return transaction.call(this, (...args) => {
+    const result = body(...args);
+    countStep(readPlan(), `commit ${this.name}`);
+    return result;
+  });
+};
+for (const call of CALLS) sabotage(call);
+syncBuiltinESMExports();
