@@ -14,11 +14,32 @@ export interface BlobVisitor {
   data(hash: Hash): void;
 }
 
+export type Side = 'ours' | 'theirs';
+
+/** `neither` leaves something that matches no side, for a root that will be the base of another merge. */
+export type Choice = Side | 'neither';
+
+export type MergeRoots = Readonly<Record<'base' | Side, Hash>>;
+
+export interface MergeOptions<Conflict, Resolution = never> {
+  /** What to call the sides where the result shows both. */
+  readonly labels?: Record<Side, string>;
+  /** Asked once about each conflict. A Scheme may also take a `Resolution` of its own, such as a new value. */
+  readonly choose?: ((conflict: Conflict) => Choice | Resolution | undefined) | undefined;
+}
+
+export interface Merged<Conflict> {
+  /** Valid even with conflicts. */
+  root: Hash;
+  /** Those that are not settled. */
+  conflicts: Conflict[];
+}
+
 /**
  * What a root means. Roots are immutable: reads take one, and writes return a new one. A Scheme only puts
  * blobs; its caller commits the store. Any method throws `damaged` when a blob that it needs is unreadable.
  */
-export interface Scheme<Edit = unknown, Change = unknown> {
+export interface Scheme<Edit = unknown, Change = unknown, Conflict = unknown, Resolution = never> {
   /** Recorded in stores and versions, so that no other Scheme misreads them. */
   readonly name: string;
 
@@ -30,6 +51,12 @@ export interface Scheme<Edit = unknown, Change = unknown> {
 
   /** What changed, streamed, at a cost that follows the difference and not the size. */
   diff(store: Store, from: Hash, to: Hash): Iterable<Change>;
+
+  /**
+   * Ours, with the changes from the base to theirs, at a cost that follows what the sides changed. Equal changes
+   * never conflict, and no change is dropped without a conflict.
+   */
+  merge(store: Store, roots: MergeRoots, options?: MergeOptions<Conflict, Resolution>): Merged<Conflict>;
 
   /**
    * Each way in which the root breaks the Scheme's rules, as a sentence. Damage is reported, not thrown. `since`

@@ -5,6 +5,8 @@ import { MerkleMap } from '../map/merkle-map.js';
 import type { BlobVisitor, Scheme } from '../scheme.js';
 import { decodeChunk } from './file-tree.js';
 import { blankInode, decodeInode, encodeInode, idKey, isFile, keyId, ROOT_ID } from './inode.js';
+import type { TreeConflict } from './merge/conflict.js';
+import { mergeTrees } from './merge/merge-trees.js';
 import { diffPaths, type PathChange } from './path-diff.js';
 import { isStored } from './span.js';
 import { Tree } from './tree.js';
@@ -15,7 +17,7 @@ import { validateTree } from './validate.js';
 export type TreeEdit = (editor: TreeEditor) => void;
 
 /** Roots that are POSIX directory trees. `Tree` reads them. */
-export const filesystemScheme: Scheme<TreeEdit, PathChange> = {
+export const filesystemScheme: Scheme<TreeEdit, PathChange, TreeConflict> = {
   name: 'filesystem',
 
   empty(store: Store): Hash {
@@ -32,6 +34,8 @@ export const filesystemScheme: Scheme<TreeEdit, PathChange> = {
   diff(store: Store, from: Hash, to: Hash): Iterable<PathChange> {
     return diffPaths(new Tree(store, from), new Tree(store, to));
   },
+
+  merge: mergeTrees,
 
   validate(store: Store, root: Hash, since?: Hash): Iterable<string> {
     return validateTree(new Tree(store, root), since && new Tree(store, since));

@@ -1,0 +1,134 @@
+import type { ByteString } from '../../../base/bytes.js';
+import { sameContent } from '../compare.js';
+import { type Link, linkKey } from '../directory-tree.js';
+import { blankInode, type InodeId, isDirectory } from '../inode.js';
+import type { Tree } from '../tree.js';
+import { DirectoryPairs } from './directory-pairs.js';
+
+/** One name in one tree, and the inode that it leads to. */
+export interface Spot extends Link {
+  readonly id: InodeId;
+}
+
+const NO_ENTRIES = blankInode(0, 0, 0n);
+
+export const spotKey = ({ parent, name }: Link): ByteString => linkKey(parent, name);
+
+export function addTo<Key, Value>(lists: Map<Key, Value[]>, key: Key, value: Value): void {
+  const list = lists.get(key);
+  if (list === undefined) lists.set(key, [value]);
+  else list.push(value);
+}
+
+/** What one side did to the base. Here a file is anything but a directory. */
+export class SideChanges {
+  readonly pairs: DirectoryPairs;
+  /** Directories and files of the base that may have changed, moved or gone. */
+  readonly directories = new Set<InodeId>();
+  readonly files = new Set<InodeId>();
+  readonly addedDirectories = new Set<InodeId>();
+  readonly addedFiles = new Set<Spot>();
+  readonly #base: Tree;
+  readonly #side: Tree;
+  readonly #other: Tree;
+  /** Names of the base's files that are not simply still there, and what each became. */
+  readonly #fates = new Map<ByteString, Spot | undefined>();
+  readonly #gone = new Map<ByteString, Spot>();
+
+  constructor(base: Tree, side: Tree, other: Tree) {
+    this.#base = base;
+    this.#side = side;
+    this.#other = other;
+    for (const { id, before } of base.diffInodes(side)) {
+      if (before !== undefined) (isDirectory(before) ? this.directories : this.files).add(id);
+    }
+    this.pairs = new DirectoryPairs(base, side, other, [...this.directories]);
+    const arrived: InodeId[] = [];
+    for (const id of this.directories) this.#compare(id, this.pairs.successor(id), arrived);
+    for (const id of arrived) {
+      if (this.pairs.origin(id) !== undefined || this.addedDirectories.has(id)) continue;
+      this.addedDirectories.add(id);
+      this.#compare(undefined, id, arrived);
+    }
+    this.#matchFiles();
+  }
+
+  /** What a name of one of the base's files became. Undefined if it was deleted. */
+  fate(spot: Spot): Spot | undefined {
+    const key = spotKey(spot);
+    return this.#fates.has(key) ? this.#fates.get(key) : spot;
+  }
+
+  #compare(oldId: InodeId | undefined, newId: InodeId | undefined, arrived: InodeId[]): void {
+    const old = oldId === undefined ? NO_ENTRIES : this.#base.linkedInode(oldId);
+    const current = newId === undefined ? NO_ENTRIES : this.#side.linkedInode(newId);
+    // In another directory even an equal entry is another name.
+    const steps =
+      oldId === newId
+        ? [[old, current] as const]
+        : ([
+            [old, NO_ENTRIES],
+            [NO_ENTRIES, current],
+          ] as const);
+    for (const [from, to] of steps) {
+      for (const { name, before, after } of this.#base.diffEntries(from, to)) {
+        if (before && isDirectory(before)) this.directories.add(before.id);
+        else if (before) this.#gone.set(linkKey(old.id, name), { parent: old.id, name, id: before.id });
+        if (after && isDirectory(after)) arrived.push(after.id);
+        else if (after) this.addedFiles.add({ parent: current.id, name, id: after.id });
+      }
+    }
+  }
+
+  /** A file in an old one's place is that file, whatever its inode. Of the rest, a shared inode is a rename. */
+  #matchFiles(): void {
+    for (const [key, { id }] of this.#gone) {
+      this.#fates.set(key, undefined);
+      this.files.add(id);
+    }
+    const goneIds = new Set([...this.#gone.values()].map(({ id }) => id));
+    const comeIds = new Set([...this.addedFiles].map(({ id }) => id));
+    for (const id of comeIds) {
+      const inode = this.#base.inode(id);
+      if (inode !== undefined && !isDirectory(inode)) this.files.add(id);
+    }
+    // When files trade places, each of them has only moved.
+    const isShuffled = (gone: Spot, come: Spot): boolean =>
+      gone.id !== come.id && goneIds.has(come.id) && comeIds.has(gone.id) && !this.#isRewrittenByOther(come);
+    this.#matchInPlace((gone, come) => !isShuffled(gone, come));
+
+    const byId = new Map<InodeId, Spot[]>();
+    for (const gone of this.#gone.values()) addTo(byId, gone.id, gone);
+    for (const come of this.addedFiles) {
+      const names = byId.get(come.id) ?? [];
+      const index = names.findIndex(({ name }) => name === come.name);
+      const [gone] = names.splice(Math.max(0, index), 1);
+      if (gone !== undefined) this.#match(gone, come);
+    }
+    this.#matchInPlace(() => true);
+  }
+
+  /** Whether the other side put the same bytes at this path without moving the file there. */
+  #isRewrittenByOther(come: Spot): boolean {
+    const twin = this.#other.resolve(this.#side.pathOf(come));
+    return (
+      twin !== undefined &&
+      twin.id !== come.id &&
+      sameContent(this.#side, this.#side.linkedInode(come.id), twin)
+    );
+  }
+
+  #matchInPlace(isWanted: (gone: Spot, come: Spot) => boolean): void {
+    for (const come of this.addedFiles) {
+      const parent = this.addedDirectories.has(come.parent) ? undefined : this.pairs.origin(come.parent);
+      const gone = parent === undefined ? undefined : this.#gone.get(linkKey(parent, come.name));
+      if (gone !== undefined && isWanted(gone, come)) this.#match(gone, come);
+    }
+  }
+
+  #match(gone: Spot, come: Spot): void {
+    this.#fates.set(spotKey(gone), come);
+    this.#gone.delete(spotKey(gone));
+    this.addedFiles.delete(come);
+  }
+}
