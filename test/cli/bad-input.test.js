@@ -1,0 +1,103 @@
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { describeTree } from '../support/describe-tree.js';
+import { assertRefused, isMounted, mounted, scratch, shell, succeed, varve } from '../support/varve.js';
+
+/** Runs a command in a directory that `script` prepares, and asserts that it is refused and changes nothing. */
+function refusal(t, script, args, message, { hint, ...options } = {}) {
+  const cwd = scratch(t);
+  shell(cwd, script);
+  const before = describeTree(cwd);
+  assertRefused(varve(args, { cwd, ...options }), 1, message, hint);
+  assert.equal(isMounted(join(cwd, 'w')), false);
+  assert.deepEqual(describeTree(cwd), before);
+}
+
+const NEWER = `mkdir w w.varve; echo '{"format": 2}' > w.varve/varve.json`;
+const NO_DEVICE = ['unshare', '--mount', 'sh', '-c', 'mount -t tmpfs none /dev && exec "$@"', 'sh'];
+const CASES = {
+  'a missing mount point': [':', ['mount', 'w'], /mount point .*\/w does not exist/, { hint: /mkdir/ }],
+  'a mount point that is not empty': [
+    'mkdir w; touch w/f',
+    ['mount', 'w'],
+    /w is not empty/,
+    { hint: /--from/ },
+  ],
+  'a file as the mount point': ['touch w', ['mount', 'w'], /cannot mount on .*: not a directory/],
+  'a directory that is not a store': [
+    'mkdir w s; touch s/f',
+    ['mount', 'w', '--store', 's'],
+    /s is not a Varve store/,
+  ],
+  'a file as the store': ['mkdir w; touch w.varve', ['mount', 'w'], /is not a Varve store/],
+  'a store in a missing directory': ['mkdir w', ['mount', 'w', '--store', 'no/s'], /cannot make the store/],
+  'a store inside its mount point': ['mkdir w', ['mount', 'w', '--store', 'w/s'], /inside each other/],
+  'a newer format': [NEWER, ['mount', 'w'], /has format 2/, { hint: /upgrade/ }],
+  'a newer format, with no mount': [NEWER, ['-C', 'w.varve', 'log'], /has format 2/],
+  'no FUSE device': ['mkdir w', ['mount', 'w'], /FUSE device .*no such file/, { prefix: NO_DEVICE }],
+  'a missing --from': ['mkdir w', ['mount', 'w', '--from', 'no'], /no is not a directory/],
+  '--from on a store that exists': [
+    'mkdir w f; varve init w.varve',
+    ['mount', 'w', '--from', 'f'],
+    /exists already/,
+  ],
+  '--from with the reserved name': ['mkdir -p w f/.varve', ['mount', 'w', '--from', 'f'], /reserved/],
+  'an unknown branch of a new store': ['mkdir w', ['mount', 'w', '--branch', 'x'], /no branch "x"/],
+  'a version of no store': ['mkdir w', ['mount', 'w', '--at', 'main'], /is not a Varve store/],
+  'init over files': ['mkdir s; touch s/f', ['init', 's'], /not an empty directory/],
+  'unmount of no mount': ['mkdir w', ['unmount', 'w'], /not a Varve mount/],
+  'a command outside any volume': [':', ['status'], /not in a Varve mount/, { hint: /-C/ }],
+};
+
+for (const [name, parts] of Object.entries(CASES)) test(`${name} is refused`, (t) => refusal(t, ...parts));
+
+test('a store or a mount point that is in use is refused', (t) => {
+  const [volume, other] = [mounted(t), scratch(t)];
+  assertRefused(
+    varve(['mount', other, '--store', volume.store]),
+    1,
+    /branch main .* is in use, mounted at .*work$/,
+  );
+  assertRefused(varve(['mount', volume.directory]), 1, /is mounted already/);
+  assert.equal(volume.json('status').pid, volume.pid);
+});
+
+test('an unknown revision is refused, and nothing changes', (t) => {
+  const volume = mounted(t);
+  assertRefused(volume.try('restore', 'HEAD'), 1, /no snapshots yet/);
+  volume.shell('varve snapshot; echo work > f');
+  for (const command of ['restore', 'diff', 'log']) {
+    for (const revision of ['nope', 'HEAD~1', '1234e5']) {
+      assertRefused(volume.try(command, revision), 1, new RegExp(`unknown revision "${revision}"`));
+    }
+  }
+  assert.equal(volume.read('f'), 'work\n');
+});
+
+test('wrong usage exits with 2', () => {
+  const wrong = [
+    [[], /no command/],
+    [['snapshto'], /did you mean snapshot/i],
+    [['constructor'], /unknown command/],
+    [['status', '--nope'], /unknown argument: nope/],
+    [['mount'], /mount needs DIR/],
+    [['init', 'a', 'b'], /does not take the argument "b"/],
+    [['snapshot', '-m'], /arguments following: m/],
+    [['mount', 'w', '--driver', 'x'], /invalid values/],
+    [['mount', 'w', '--at', 'a', '--branch', 'b'], /mutually exclusive/],
+    [['mount', ''], /a path is empty/],
+  ];
+  for (const [args, message] of wrong) assertRefused(varve(args), 2, message);
+});
+
+test('help and the version succeed, and only --debug shows a stack', () => {
+  assert.match(succeed(['--help']), /varve snapshot +Record/);
+  assert.match(succeed(['restore', '-h']), /varve restore \[OPTIONS\] REV \[PATH\.\.\.\].*Examples:/s);
+  assert.match(
+    succeed(['--version']),
+    new RegExp(`^${JSON.parse(fs.readFileSync('package.json')).version}\n$`),
+  );
+  assert.match(varve(['status', '--debug']).stderr, /\n +at /);
+});
