@@ -2,18 +2,19 @@
 import { commandLine, hostPath, workingDirectory } from './environment.js';
 import { reportFailure } from './failure.js';
 import { Output } from './output.js';
-import { parseArguments } from './parser.js';
 import { PASSPHRASE } from './passphrase.js';
 import { Target } from './target.js';
 
 async function run(args: string[]): Promise<number> {
-  const parsed = await parseArguments(args);
+  // First, because yargs cannot be loaded in a directory that is gone.
+  const here = workingDirectory();
+  const parsed = await (await import('./parser.js')).parseArguments(args);
   const output = new Output(typeof parsed !== 'string' && parsed.invocation.flags.json === true);
   let target: Target | undefined;
   try {
     if (typeof parsed === 'string') return await output.write([`${parsed}\n`]).then(() => 0);
     PASSPHRASE.file = parsed.invocation.flags['passphrase-file'];
-    const directory = hostPath(workingDirectory(), parsed.invocation.flags.directory ?? '.');
+    const directory = hostPath(here, parsed.invocation.flags.directory ?? '.');
     const context = { output, directory, target: async () => (target ??= await Target.find(directory)) };
     return (await parsed.command.run(parsed.invocation, context)) ?? 0;
   } catch (error) {

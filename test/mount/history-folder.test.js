@@ -53,7 +53,7 @@ test('past files have inode numbers of their own, so diff and cp work', (t) => {
   const volume = withHistory(t);
   const paths = ['d/f', '.varve/versions/main/d/f', '.varve/versions/main~1/d/f'];
   assert.equal(new Set(paths.map((path) => fs.statSync(volume.path(path), { bigint: true }).ino)).size, 3);
-  volume.shell('! diff -r d .varve/versions/main/d; cp -a .varve/tags/v/one/d/f d/f');
+  volume.shell('diff -r d .varve/versions/main/d && exit 1; cp -a .varve/tags/v/one/d/f d/f');
   assert.equal(volume.read('d/f'), '1\n');
 });
 

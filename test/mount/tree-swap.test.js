@@ -62,6 +62,6 @@ test('a shell whose directory was taken away can bring it back', (t) => {
   const volume = mounted(t);
   const output =
     volume.shell(`varve snapshot --tag empty >/dev/null; mkdir d; echo 1 > d/f; varve snapshot >/dev/null
-    cd d; varve restore empty >/dev/null; ! cat f 2>/dev/null; varve restore HEAD >/dev/null; cat f; ls`);
+    cd d; varve restore empty >/dev/null; test ! -e f; varve restore HEAD >/dev/null; cat f; ls`);
   assert.equal(output, '1\nf\n');
 });

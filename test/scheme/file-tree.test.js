@@ -68,6 +68,6 @@ test('a small change to a large file stores a chunk or two', () => {
 test('the chunks of known bytes never change, or old data would stop deduplicating', () => {
   assert.equal(
     new FileWriter(new MemoryStore()).patch(EMPTY_MAP, [data(0, seededBytes(1, 8 * MiB))]),
-    'PINNED',
+    '53da2eaa3c0ad81f64b5da1d69706827df2a746e05126099604823d9053d7bcc',
   );
 });

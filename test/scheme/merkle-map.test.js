@@ -83,7 +83,10 @@ function* numbered(count) {
 }
 
 test('the root of a known map never changes', () => {
-  assert.equal(MerkleMap.build(new MemoryStore(), numbered(50_000)).root, 'PINNED');
+  assert.equal(
+    MerkleMap.build(new MemoryStore(), numbered(50_000)).root,
+    '7107f2737e8cb00cd710adeb134c11c2057473d2b20a41c3207e130a007f8156',
+  );
 });
 
 test('an edit, a diff, a count and a range delete read a few paths, not the map', () => {

@@ -61,6 +61,7 @@ export function assertRefused({ status, stdout, stderr }, code, message, hint = 
 /** Runs a bash script in a directory, stopping at the first failure, and gives its output. */
 export function shell(directory, script) {
   const args = [
+    '--norc',
     '-euo',
     'pipefail',
     '-c',
