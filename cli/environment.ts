@@ -18,6 +18,7 @@ export function workingDirectory(): string {
   try {
     return process.cwd();
   } catch (error) {
+    process.chdir('/');
     if (codeOf(error) === 'ENOENT' && process.env.PWD?.startsWith('/')) return process.env.PWD;
     throw new VarveError('not-found', 'the current directory is gone', 'change to one that exists', error);
   }
