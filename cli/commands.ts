@@ -18,6 +18,9 @@ export const COMMANDS: Record<string, () => Promise<{ default: Command }>> = {
   tag: () => import('./commands/tag.js'),
 
   check: () => import('./commands/check.js'),
+  gc: () => import('./commands/gc.js'),
+  prune: () => import('./commands/prune.js'),
+  usage: () => import('./commands/usage.js'),
   config: () => import('./commands/config.js'),
   key: () => import('./commands/key.js'),
 };

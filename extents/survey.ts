@@ -14,7 +14,7 @@ export interface BufferSurvey {
 }
 
 /** A power cut can leave a new file empty, or full of zeros. */
-function wasWritten(path: string): boolean {
+export function wasWritten(path: string): boolean {
   const start = Buffer.alloc(16);
   if (existsSync(path)) withFile(path, 'r', (fd) => readFully(fd, start, 0));
   return start.some((byte) => byte !== 0);

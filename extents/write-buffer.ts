@@ -7,9 +7,11 @@ import {
   isFile,
   MAX_FILE_BYTES,
 } from '../scheme/filesystem/inode.js';
-import { hole, type Span } from '../scheme/filesystem/span.js';
+import { hole, isStored, type Span } from '../scheme/filesystem/span.js';
 import { Tree } from '../scheme/filesystem/tree.js';
 import type { Store } from '../store/store.js';
+import type { Hold } from '../store/store-locks.js';
+import type { BufferPins } from './buffer-pins.js';
 import type { FlushedState, SealedGeneration } from './flush.js';
 import { Generation } from './generation.js';
 import { removeGeneration } from './generation-files.js';
@@ -35,7 +37,10 @@ export class WriteBuffer {
   /** Oldest first. */
   readonly #sealed: Generation[];
   /** Inodes still in use that a replaced tree held, each with that tree. */
-  #departed = new Map<InodeId, Tree>();
+  #departed = new Map<InodeId, { tree: Tree; pin: Hold | undefined }>();
+  readonly #pins: BufferPins | undefined;
+  /** The refs move on before this buffer hears of it, so it pins the state that it reads. */
+  #statePins: (Hold | undefined)[] = [];
 
   private constructor(
     store: Store,
@@ -43,7 +48,9 @@ export class WriteBuffer {
     state: FlushedState,
     flushed: number,
     sealed: Generation[],
+    pins: BufferPins | undefined,
   ) {
+    this.#pins = pins;
     this.#store = store;
     this.#directory = directory;
     this.#state = state;
@@ -60,8 +67,16 @@ export class WriteBuffer {
     directory: string,
     state: FlushedState,
     flushed: number,
+    pins?: BufferPins,
   ): Promise<WriteBuffer> {
-    return new WriteBuffer(store, directory, state, flushed, await recoverGenerations(directory, flushed));
+    return new WriteBuffer(
+      store,
+      directory,
+      state,
+      flushed,
+      await recoverGenerations(directory, flushed),
+      pins,
+    );
   }
 
   get state(): FlushedState {
@@ -97,9 +112,9 @@ export class WriteBuffer {
     if (!this.#departed.has(id)) return;
     // A flush knows nothing of replaced trees, so the buffer takes the inode over, sharing its chunks.
     const spans = isFile(attributes) ? [hole(0, MAX_FILE_BYTES), ...this.view.spans(id, 0, size)] : [];
-    for (const span of spans) this.#open.writeExtent(id, span);
+    for (const span of spans) this.writeExtent(id, span);
     this.#open.setInode(id, attributes);
-    this.#departed.delete(id);
+    this.#forgetDeparted(id);
   }
 
   setInode(attributes: Attributes): void {
@@ -108,7 +123,7 @@ export class WriteBuffer {
 
   /** Forgets an inode that has no names and no users. */
   dropInode(id: InodeId): void {
-    if (!this.#departed.delete(id)) this.#open.setInode(id, null);
+    if (!this.#forgetDeparted(id)) this.#open.setInode(id, null);
   }
 
   setEntry(directory: InodeId, name: ByteString, entry: Entry | null): void {
@@ -116,18 +131,20 @@ export class WriteBuffer {
   }
 
   writeExtent(file: InodeId, extent: Span): void {
+    if (isStored(extent.source)) this.#pins?.noteSharedChunk(this);
     this.#open.writeExtent(file, extent);
   }
 
   /** From here on the changes so far survive the death of this process. */
   commit(): void {
     this.#open.commit();
+    this.#pins?.noteCommit(this);
   }
 
   /** From here on they survive a power cut. */
   async sync(): Promise<void> {
     const open = this.#open;
-    open.commit();
+    this.commit();
     // Older ones first: a generation marked as synced must never follow one that is not.
     await Promise.all(this.#sealed.map((generation) => generation.sync(true)));
     if (open === this.#open || this.#sealed.includes(open)) await open.sync(open !== this.#open);
@@ -137,7 +154,7 @@ export class WriteBuffer {
   seal(): void {
     const ending = this.#open;
     if (ending.isEmpty) return;
-    ending.commit();
+    this.commit();
     this.#sealed.push(ending);
     this.#open = new Generation(this.#directory, ending.number + 1, ending.commits);
     this.#resetView();
@@ -161,19 +178,38 @@ export class WriteBuffer {
     keepInUse: (before: Tree, after: Tree, keep: (id: InodeId) => void) => T,
   ): T {
     const [before, after] = [previous.view.tree, new Tree(this.#store, root)];
-    const departed = new Map(previous.#departed);
-    const orphans = previous.#orphanTree();
+    const [departed, orphans] = [previous.#departed, previous.#orphanTree()];
+    const oldPins = previous.#statePins.splice(0);
+    previous.#departed = new Map();
     this.#departed = departed;
-    this.#state = { root, orphans: undefined };
-    this.#resetView();
-    if (orphans !== undefined) for (const id of orphans.ids()) departed.set(id, orphans);
-    for (const id of departed.keys()) if (after.inode(id) !== undefined) departed.delete(id);
-    return keepInUse(before, after, (id) => departed.set(id, before));
+    const keep = (id: InodeId, tree: Tree): void => {
+      const pin = this.#pins?.take(tree.root);
+      this.#forgetDeparted(id);
+      departed.set(id, { tree, pin });
+    };
+    try {
+      this.#state = { root, orphans: undefined };
+      this.#resetView();
+      if (orphans !== undefined) for (const id of orphans.ids()) keep(id, orphans);
+      for (const id of departed.keys()) if (after.inode(id) !== undefined) this.#forgetDeparted(id);
+      return keepInUse(before, after, (id) => keep(id, before));
+    } finally {
+      for (const pin of oldPins) pin?.release();
+    }
   }
 
   /** Whatever is not flushed stays on disk, for the next `open`. */
   async close(): Promise<void> {
+    // What is not committed by now never will be.
+    this.#pins?.noteCommit(this);
+    for (const pin of this.#statePins.splice(0)) pin?.release();
+    for (const id of this.#departed.keys()) this.#forgetDeparted(id);
     await Promise.all([...this.#sealed, this.#open].map((generation) => generation.close()));
+  }
+
+  #forgetDeparted(id: InodeId): boolean {
+    this.#departed.get(id)?.pin?.release();
+    return this.#departed.delete(id);
   }
 
   #orphanTree(): Tree | undefined {
@@ -181,10 +217,13 @@ export class WriteBuffer {
   }
 
   #resetView(): void {
+    const oldPins = this.#statePins;
+    this.#statePins = [this.#state.root, this.#state.orphans].map((root) => root && this.#pins?.take(root));
+    for (const pin of oldPins) pin?.release();
     const layers = [...this.#sealed, this.#open].reverse().map((generation) => generation.changes);
     const orphans = this.#orphanTree();
     this.view.reset(new Tree(this.#store, this.#state.root), layers, (id): Inode | undefined => {
-      const inode = orphans?.inode(id) ?? this.#departed.get(id)?.inode(id);
+      const inode = orphans?.inode(id) ?? this.#departed.get(id)?.tree.inode(id);
       return inode && detached(inode);
     });
   }

@@ -3,6 +3,7 @@ import type { StoreAccess } from '../dag/version-store.js';
 import { isCommandName } from '../volume/commands/registry.js';
 import { Repository } from '../volume/repository.js';
 import { Workspace } from '../volume/workspace.js';
+import { AutoCollector } from './auto-collector.js';
 import { whenFree } from './branch-handle.js';
 import type { ControlMethods, MountInfo } from './control/protocol.js';
 import { type ControlServer, serveControl } from './control/server.js';
@@ -38,6 +39,7 @@ export class Daemon {
   readonly #device: string;
   readonly #commands = new Set<Promise<unknown>>();
   readonly #log: (error: unknown) => void;
+  readonly #collector: AutoCollector | undefined;
   #control: ControlServer | undefined;
   #recordedBranch: string | undefined;
   #requestStop: () => void = () => {};
@@ -54,6 +56,10 @@ export class Daemon {
     this.#source = source;
     this.#session = session;
     this.#device = present(varveMounts().findLast((entry) => entry.mountpoint === options.mountpoint)).device;
+    if (source.workspace !== undefined) {
+      this.#collector = new AutoCollector(options.access, log);
+      source.workspace.onFlush = () => this.#collector?.noteChange();
+    }
     const requested = new Promise<void>((resolve) => {
       this.#requestStop = resolve;
     });
@@ -139,6 +145,7 @@ export class Daemon {
           );
         }),
       key: async () => this.#options.access.key?.master,
+      releaseIdle: (roots) => this.#command(async () => this.#session.releaseIdle?.(roots)),
       stopped: () => this.#finished,
       stop: async () => this.#requestStop(),
     };
@@ -181,6 +188,7 @@ export class Daemon {
     this.#isStopping = true;
     this.#forgetBranch();
     try {
+      await this.#collector?.stop();
       // They may be waiting for the kernel, which may be waiting for us.
       await Promise.allSettled(this.#commands);
       await this.#detach().finally(() => this.#session.close());

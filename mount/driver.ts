@@ -1,3 +1,4 @@
+import type { Hash } from '../store/hash.js';
 import type { Presenter } from '../volume/workspace.js';
 import type { Filesystem } from './filesystem.js';
 
@@ -15,6 +16,8 @@ export interface Session extends Presenter {
   /** Settles once the kernel has let go of the mount. It rejects if serving failed. */
   readonly ended: Promise<void>;
   isMounted(): Promise<boolean>;
+  /** Unpins those of these roots under `.varve` that only a cache remembers. A driver that sees opens has no need. */
+  releaseIdle?(roots: Hash[]): Promise<void>;
   /** Stops serving. Whatever still uses the mount gets ENOTCONN. */
   close(): Promise<void>;
 }

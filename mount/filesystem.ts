@@ -96,7 +96,7 @@ export class Filesystem {
     if (error instanceof PosixError) return -error.errno;
     if (toVarveError(error).code === 'no-space') return constants.errno.ENOSPC;
     this.log(error);
-    return constants.errno.EIO;
+    return codeOf(error) === 'pruned' ? constants.errno.ENODATA : constants.errno.EIO;
   }
 
   async #snapshot(tag: string): Promise<void> {

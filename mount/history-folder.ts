@@ -84,7 +84,7 @@ export class HistoryFolder {
   constructor(repository: Repository, revisions: () => RevisionContext) {
     this.#repository = repository;
     this.#revisions = revisions;
-    this.#trees = new LRUCache({ max: 8, memoMethod: (id) => new Overlay(repository.versionTree(id)) });
+    this.#trees = new LRUCache({ max: 8, memoMethod: (root) => new Overlay(repository.tree(root)) });
   }
 
   get top(): View {
@@ -109,10 +109,28 @@ export class HistoryFolder {
     const id = this.#resolve(section, name);
     // The kernel lets a directory have one name, so each name of a version is a view of its own.
     if (id !== undefined) {
-      const content = (): Overlay => this.#trees.memo(id);
-      return this.#view(`${section}/${name}\0${id}`, (key, serial) => new TreeView(key, serial, content));
+      const root = this.#rootOf(id);
+      if (root === undefined) return undefined;
+      const content = (): Overlay => this.#trees.memo(root);
+      const split = name.lastIndexOf('/') + 1;
+      const place = { folder: `${section}/${name.slice(0, split)}`, name: fromText(name.slice(split)) };
+      const past = { root, ...place, pin: () => this.#repository.bufferPins.take(root) };
+      return this.#view(
+        `${section}/${name}\0${id}`,
+        (key, serial) => new TreeView(key, serial, content, past),
+      );
     }
     return this.#names(section, `${name}/`).next().done ? undefined : this.#folder(section, `${name}/`);
+  }
+
+  /** Undefined for a version that was collected. One that was pruned throws. */
+  #rootOf(id: Hash): Hash | undefined {
+    try {
+      return this.#repository.rootOf(id);
+    } catch (error) {
+      if (codeOf(error) === 'not-found') return undefined;
+      throw error;
+    }
   }
 
   #resolve(section: Section, name: string): Hash | undefined {
@@ -139,7 +157,7 @@ export class HistoryFolder {
     if (head === undefined) return;
     let count = 0;
     for (const id of history.ancestry([head]).history([head])) {
-      yield shortHash(id);
+      if (!this.#repository.isPruned(id)) yield shortHash(id);
       if (++count === LISTED_VERSIONS) return;
     }
   }

@@ -25,10 +25,15 @@ export interface Source {
 
 export function writableSource(workspace: Workspace): Source {
   const { repository } = workspace;
+  repository.pinsReads = false;
   return { repository, state: workspace, workspace, revisions: () => repository.revisions(workspace.branch) };
 }
 
 export function fixedSource(repository: Repository, { branch, head, root }: FixedTree): Source {
+  repository.pinsReads = false;
+  // Until the repository is closed.
+  repository.pin('root', root);
+  if (head !== undefined) repository.pin('version', head);
   const state: WorkingState = {
     view: new Overlay(repository.tree(root)),
     change: () => {

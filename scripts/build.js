@@ -16,8 +16,8 @@ rmSync('dist', { recursive: true, force: true });
 await build({ ...common, entryPoints: sourceFiles(), outbase: '.', outdir: 'dist/lib' });
 await build({
   ...common,
-  // The output is flat, so the daemon and the worker are siblings of the code that starts them, as in dist/lib.
-  entryPoints: ['cli/varve.ts', 'cli/daemon.ts', 'volume/worker.ts'],
+  // The output is flat, so each process and thread is a sibling of the code that starts it, as in dist/lib.
+  entryPoints: ['cli/varve.ts', 'cli/daemon.ts', 'mount/collector.ts', 'volume/worker.ts'],
   entryNames: '[name]',
   outdir: 'dist/bin',
   bundle: true,

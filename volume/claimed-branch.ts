@@ -58,7 +58,14 @@ export class ClaimedBranch {
       store.commit();
       const orphans = refs.get(REF.orphans + name) as Hash | undefined;
       const flushed = Number(refs.get(REF.flushed + name) ?? 0);
-      const buffer = await WriteBuffer.open(store, directory, { root, orphans }, flushed);
+      const buffer = await WriteBuffer.open(
+        store,
+        directory,
+        { root, orphans },
+        flushed,
+        repository.bufferPins,
+      );
+      store.settle();
       return new ClaimedBranch(repository, runner, name, lock, buffer);
     } catch (error) {
       lock.release();

@@ -1,16 +1,22 @@
+import { existsSync } from 'node:fs';
 import { now } from '../base/clock.js';
 import { VarveError } from '../base/errors.js';
 import { FIRST_BRANCH, REF } from '../dag/ref-names.js';
 import { openHealed } from '../dag/repair/heal.js';
 import { checkStore, type StoreAccess, VersionStore } from '../dag/version-store.js';
+import { BufferPins } from '../extents/buffer-pins.js';
+import { sharedChunks } from '../extents/shared-chunks.js';
 import { filesystemScheme } from '../scheme/filesystem/filesystem-scheme.js';
 import { ROOT_ID } from '../scheme/filesystem/inode.js';
 import { Tree } from '../scheme/filesystem/tree.js';
 import type { Hash } from '../store/hash.js';
 import { createStoreDirectory } from '../store/store-directory.js';
+import { bufferDirectory } from './claimed-branch.js';
 
 /** An open store of filesystem versions and working states. It knows nothing of unflushed writes. */
 export class Repository extends VersionStore {
+  readonly bufferPins: BufferPins = new BufferPins((root) => this.pin('root', root));
+
   static open(access: StoreAccess): Repository {
     checkStore(access, filesystemScheme);
     return openHealed(access, () => new Repository(access, filesystemScheme));
@@ -51,6 +57,15 @@ export class Repository extends VersionStore {
     const root = this.refs.get(REF.work + branch);
     if (root !== undefined) return root as Hash;
     throw new VarveError('not-found', `there is no branch "${branch}"`, 'run `varve branch` to list them');
+  }
+
+  override *bufferedBlobs(): Generator<Hash> {
+    for (const { name } of this.refs.list(REF.work)) {
+      const branch = name.slice(REF.work.length);
+      const directory = bufferDirectory(this.access, branch);
+      if (existsSync(directory))
+        yield* sharedChunks(directory, Number(this.refs.get(REF.flushed + branch) ?? 0));
+    }
   }
 
   #firstRoot(): Hash {

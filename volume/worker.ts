@@ -7,6 +7,7 @@ import type { WorkerReply, WorkerRequest } from './runner.js';
 
 const port = present(parentPort ?? undefined);
 const repository = Repository.open(workerData);
+repository.pinsReads = false;
 
 port.on('message', (request: WorkerRequest) => {
   if (request === 'close') {

@@ -39,6 +39,8 @@ export interface WorkspaceOptions {
 export class Workspace implements WorkingState {
   readonly repository: Repository;
   presenter: Presenter | undefined;
+  /** Hears of each flush, which comes before each command too. */
+  onFlush: (() => void) | undefined;
   readonly #runner: Runner;
   readonly #pacer: Pacer;
   #claimed: ClaimedBranch;
@@ -181,6 +183,7 @@ export class Workspace implements WorkingState {
 
   async #flush(): Promise<Hash> {
     const claimed = this.#claimed;
+    this.onFlush?.();
     const flushSealed = (): Promise<void> => claimed.flushSealed(() => this.#pacer.noteFlush());
     try {
       // Flushing older generations frees the room that a commit may lack.

@@ -11,6 +11,7 @@ import { prepareMountPoint, storeMountedOn } from '../../mount/mount-point.js';
 import { lockPath } from '../../mount/path-lock.js';
 import { shownBranch } from '../../mount/shown-branch.js';
 import { isStore, isVacant } from '../../store/store-directory.js';
+import { StoreLocks } from '../../store/store-locks.js';
 import { createStore } from '../../volume/create-store.js';
 import { Repository } from '../../volume/repository.js';
 import { defineCommand } from '../command.js';
@@ -133,6 +134,8 @@ export default defineCommand({
     };
     try {
       const shows = await whatToShow(access, mountpoint, flags);
+      // The daemon pins it too, but takes a moment to start.
+      if (typeof shows !== 'string') new StoreLocks(store).pin('root', shows.root);
       const allowOther = flags['allow-other'] === true;
       const options = { access, mountpoint, shows, driver: flags.driver, allowOther, author: author() };
       if (flags.foreground) await (await import('../serve-mount.js')).serveMount(options, announce);

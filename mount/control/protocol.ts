@@ -30,6 +30,8 @@ export interface ControlMethods {
   key(): Promise<string | undefined>;
   /** See `Workspace.execute`. */
   execute(name: string, argument: unknown): Promise<unknown>;
+  /** See `Session.releaseIdle`. */
+  releaseIdle(roots: Hash[]): Promise<void>;
   /** Answers once the daemon has finished with the store, with any error that it met on the way. */
   stopped(): Promise<void>;
   stop(): Promise<void>;

@@ -2,14 +2,16 @@ import { write } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ByteString } from '../../base/bytes.js';
 import { reasonOf, toVarveError, VarveError } from '../../base/errors.js';
-import type { InodeId } from '../../scheme/filesystem/inode.js';
+import { type InodeId, ROOT_ID } from '../../scheme/filesystem/inode.js';
 import type { Tree } from '../../scheme/filesystem/tree.js';
+import type { Hash } from '../../store/hash.js';
 import type { Channel } from './channel.js';
 import type { Nodes } from './nodes.js';
 import { NOTIFY, type NodeId } from './protocol.js';
 import { Reply } from './reply.js';
 import { findStale, type Stale } from './stale.js';
 
+const MAX_QUEUED_FORGETS = 4096;
 const RETRY_DELAYS = [1, 2, 5, 10, 20, 50, 100, 200, 500];
 
 /**
@@ -75,6 +77,32 @@ export class KernelCache {
   /** Drops an inode's pages and attributes, with nobody waiting for it. */
   dropLater(node: NodeId): void {
     this.#enqueue(() => this.#dropInode(node)).catch(this.#log);
+  }
+
+  /**
+   * Drops the names of these trees under `.varve`. The kernel then forgets each inode that no program uses, and the
+   * others as soon as they are closed. With no opens, there is no other way to tell the two apart.
+   */
+  releaseIdle(roots: ReadonlySet<Hash>): Promise<void> {
+    const { views } = this.#nodes;
+    return this.#enqueue(async () => {
+      for (const { view, nodes } of [...views.values()]) {
+        if (view.past === undefined || !roots.has(view.past.root)) continue;
+        const folder = views.get(view.past.folder)?.nodes.get(ROOT_ID);
+        if (folder !== undefined) await this.#dropEntry(folder, view.past.name);
+        await this.#channel.idle(MAX_QUEUED_FORGETS);
+        // What is left is in use, and would stay cached after that.
+        for (const id of [...nodes.keys()]) {
+          if (!nodes.has(id)) continue;
+          const { tree } = view.content;
+          for (const { parent, name } of [...tree.links(tree.linkedInode(id))]) {
+            const directory = nodes.get(parent);
+            if (directory !== undefined) await this.#dropEntry(directory, name);
+          }
+        }
+        await this.#channel.idle(MAX_QUEUED_FORGETS);
+      }
+    });
   }
 
   /** Resolves when no notice is on its way. The device must be served until then. */

@@ -1,9 +1,11 @@
 import { ID_LIMIT, type InodeId, ROOT_ID } from '../../scheme/filesystem/inode.js';
+import type { Hold } from '../../store/store-locks.js';
 import type { Place, View } from '../view.js';
 import type { NodeId } from './protocol.js';
 
-interface ViewNodes {
+export interface ViewNodes {
   view: View;
+  pin: Hold | undefined;
   nodes: Map<InodeId, NodeId>;
 }
 
@@ -35,6 +37,11 @@ export class Nodes {
     return this.#lookups.keys();
   }
 
+  /** The parts of `.varve` of which the kernel knows any inode, by key. */
+  get views(): ReadonlyMap<string, ViewNodes> {
+    return this.#views;
+  }
+
   /** The node of a live inode, if the kernel has one. */
   find(id: InodeId): NodeId | undefined {
     return this.#liveAliases.get(id) ?? (this.#lookups.has(id) && !this.#aliases.has(id) ? id : undefined);
@@ -62,8 +69,11 @@ export class Nodes {
       this.#liveAliases.delete(id);
       return id;
     }
-    const nodes = this.#views.get(view.key)?.nodes;
-    if (nodes?.delete(id) && nodes.size === 0) this.#views.delete(view.key);
+    const known = this.#views.get(view.key);
+    if (known?.nodes.delete(id) && known.nodes.size === 0) {
+      this.#views.delete(view.key);
+      known.pin?.release();
+    }
     return undefined;
   }
 
@@ -83,7 +93,7 @@ export class Nodes {
   #viewNode(view: View, id: InodeId): NodeId {
     let known = this.#views.get(view.key);
     if (known === undefined) {
-      known = { view, nodes: new Map() };
+      known = { view, pin: view.past?.pin(), nodes: new Map() };
       this.#views.set(view.key, known);
     }
     return known.nodes.get(id) ?? this.#alias(this.#nextAlias++, { view: known.view, id }, known.nodes);

@@ -34,6 +34,7 @@ export const mountWithKernel: Driver = async (filesystem, options) => {
     isMounted: () => channel.idle(1).then(() => channel.isOpen),
     holds: (id) => nodes.find(id) !== undefined,
     treeReplaced: (before, after, keep) => cache.treeReplaced(before, after, keep),
+    releaseIdle: (roots) => cache.releaseIdle(new Set(roots)),
 
     async collectWrites() {
       if (channel.isOpen) await writeback.run();

@@ -1,5 +1,6 @@
 import { present } from '../../base/errors.js';
 import type { InodeId } from '../../scheme/filesystem/inode.js';
+import type { Hold } from '../../store/store-locks.js';
 import type { Found, View } from '../view.js';
 
 /** The files that are open, each as it was when it was opened. */
@@ -7,6 +8,7 @@ export class Handles {
   readonly #live: View;
   readonly #opened = new Map<number, Found>();
   readonly #liveCounts = new Map<InodeId, number>();
+  readonly #pins = new Map<number, Hold>();
   #last = 0;
 
   constructor(live: View) {
@@ -14,8 +16,10 @@ export class Handles {
   }
 
   open(file: Found): number {
+    const pin = file.view.past?.pin();
     this.#count(file, 1);
     this.#opened.set(++this.#last, file);
+    if (pin !== undefined) this.#pins.set(this.#last, pin);
     return this.#last;
   }
 
@@ -26,6 +30,8 @@ export class Handles {
   close(handle: number): Found {
     const file = this.get(handle);
     this.#opened.delete(handle);
+    this.#pins.get(handle)?.release();
+    this.#pins.delete(handle);
     this.#count(file, -1);
     return file;
   }

@@ -47,10 +47,17 @@ function copyIndex(store: string, findings: Findings): void {
   }
 }
 
+/** A collector that was killed on a full disk leaves whole records past the end that the index gives. */
+function isBeingCut(path: string, size: number): boolean {
+  const header = Buffer.alloc(RECORD_HEADER_BYTES);
+  damageIn(() => withFile(path, 'r', (fd) => readFully(fd, header, size)));
+  return readRecordHeader(header) !== undefined;
+}
+
 function fileProblem(path: string, size: number): string | undefined {
   const found = statSync(path, { throwIfNoEntry: false })?.size;
   if (found === undefined) return 'is missing';
-  if (found !== size) return `has ${found} bytes, and the index expects ${size}`;
+  if (found !== size && !isBeingCut(path, size)) return `has ${found} bytes, and the index expects ${size}`;
   const header = Buffer.alloc(PACK_HEADER.length);
   damageIn(() => withFile(path, 'r', (fd) => readFully(fd, header, 0)));
   return header.equals(PACK_HEADER) ? undefined : 'has a damaged header';
