@@ -1,6 +1,6 @@
 import { python, shell, unprivileged } from './program.js';
 
-const JOBS = {
+export const JOBS = {
   'git clones, collects and checks': shell`
     git config --global user.name Tester; git config --global user.email tester@example.invalid
     git init -q -b main origin; mkdir origin/src

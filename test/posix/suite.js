@@ -40,6 +40,11 @@ const CASES = new Map(
 
 export const posixCaseNames = [...CASES.keys()];
 
+/** The cases that act as a user other than root. */
+export const otherUserCaseNames = posixCaseNames.filter((name) =>
+  CASES.get(name).command.some((word) => word === 'setpriv' || word.includes('with user(')),
+);
+
 /**
  * Registers one test per behaviour, each run in a fresh subdirectory of `await getDirectory()`. Needs root,
  * and a directory that other users can reach (mkdtemp's mode 700 keeps them out).
