@@ -14,6 +14,8 @@ import {
 import { parseWrappedKey, type WrappedKey } from './keys.js';
 
 const STORE_FORMAT = 1;
+/** SQLite opens no path over 504 bytes, and those of the write buffer go about 60 deeper than the store. */
+const MAX_PATH_BYTES = 440;
 const ENCRYPTION = 'encryption';
 /** What a store may demand of its reader, beyond the base format. */
 const KNOWN_FEATURES: readonly string[] = [ENCRYPTION];
@@ -49,6 +51,12 @@ export function checkVacant(path: string): void {
   throw new VarveError('exists', `${path} ${what}`, 'choose a new path for the store');
 }
 
+function checkPathLength(path: string): void {
+  if (Buffer.byteLength(path) <= MAX_PATH_BYTES) return;
+  const message = `the path of the store ${path} is too long: the limit is ${MAX_PATH_BYTES} bytes`;
+  throw new VarveError('refused', message, 'keep the store at a shorter path, and name it with --store');
+}
+
 /** `fill` runs before the directory is marked as a store, so that a store is never half made. */
 export function createStoreDirectory(
   path: string,
@@ -56,6 +64,7 @@ export function createStoreDirectory(
   fill?: () => void,
   encryption?: WrappedKey,
 ): void {
+  checkPathLength(path);
   checkVacant(path);
   try {
     if (!existsSync(path)) mkdirSync(path, { mode: 0o700 });
@@ -80,6 +89,7 @@ export function writeStoreDescription(path: string, description: StoreDescriptio
 /** Refuses what is not a store, or needs a newer Varve. */
 export function readStoreDescription(path: string): StoreDescription {
   const { format, id, scheme, requires, encryption: wrapped } = readDescriptionFile(path);
+  checkPathLength(path);
   if (typeof format === 'number' && format !== STORE_FORMAT) throw unknownFormat(`the store ${path}`, format);
   if (
     format !== STORE_FORMAT ||
