@@ -1,4 +1,4 @@
-// The system calls that Node lacks. This is the only module that uses koffi.
+// The system calls that Node lacks. Only this module and foreign.ts use koffi.
 import { constants } from 'node:os';
 import { getSystemErrorName } from 'node:util';
 import koffi from 'koffi';

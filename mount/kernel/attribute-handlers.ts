@@ -2,12 +2,11 @@
 import { constants } from 'node:os';
 import type { ByteString } from '../../base/bytes.js';
 import { now } from '../../base/clock.js';
+import { xattrList } from '../../volume/posix/metadata.js';
 import { type Call, type Handler, type Outcome, writableId } from './handler.js';
 import { INIT_FLAG, OP, SET } from './protocol.js';
 
 const { ENODATA, ENOTTY, ERANGE } = constants.errno;
-/** By the value of `setxattr`'s flags. */
-const XATTR_REQUIREMENTS = [undefined, 'absent', 'present'] as const;
 const ACL_KILL_SGID = 1;
 
 /** A caller that offers no room is asking for the length. */
@@ -55,11 +54,8 @@ export const ATTRIBUTE_HANDLERS: Record<number, Handler> = {
     return value === undefined ? ENODATA : replySized(call, value);
   },
 
-  [OP.LISTXATTR](call) {
-    const names = [...call.place.view.attributes(call.place.id).xattrs.keys()].sort();
-    const visible = names.filter((name) => call.request.uid === 0 || !name.startsWith('trusted.'));
-    return replySized(call, visible.map((name) => `${name}\0`).join(''));
-  },
+  [OP.LISTXATTR]: (call) =>
+    replySized(call, xattrList(call.place.view.attributes(call.place.id).xattrs, call.request.uid)),
 
   [OP.SETXATTR](call) {
     const { connection, request, reply } = call;
@@ -68,7 +64,7 @@ export const ATTRIBUTE_HANDLERS: Record<number, Handler> = {
     const name = request.name(nameAt);
     const value = request.bytes(nameAt + name.length + 1, request.uint32(0)).toString('latin1');
     connection.filesystem.metadata.setXattr(writableId(call), name, value, {
-      require: XATTR_REQUIREMENTS[request.uint32(4)],
+      flags: request.uint32(4),
       clearSetgid: isExtended && (request.uint32(8) & ACL_KILL_SGID) !== 0,
     });
     return reply;

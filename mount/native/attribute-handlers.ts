@@ -3,13 +3,11 @@ import { constants } from 'node:os';
 import type { ByteString } from '../../base/bytes.js';
 import { PosixError } from '../../base/posix-error.js';
 import { DEFAULT_ACL } from '../../volume/posix/acl.js';
-import type { AttributeChanges } from '../../volume/posix/metadata.js';
+import { type AttributeChanges, xattrList } from '../../volume/posix/metadata.js';
 import type { Found } from '../view.js';
 import { type Call, type Handler, openFile } from './handler.js';
 
 const { ENODATA, ENOENT, ERANGE } = constants.errno;
-/** By the value of `setxattr`'s flags. */
-const XATTR_REQUIREMENTS = [undefined, 'absent', 'present'] as const;
 const UNCHANGED_ID = 2 ** 32 - 1;
 
 function replyAttributes({ paths, request, path }: Call, { view, attributes }: Found): void {
@@ -55,18 +53,15 @@ export const ATTRIBUTE_HANDLERS: Record<string, Handler> = {
     return value === undefined ? -ENODATA : replySized(call, value);
   },
 
-  listxattr(call) {
-    const names = [...call.paths.get(call.path).attributes.xattrs.keys()].sort();
-    const visible = names.filter((name) => process.getuid?.() === 0 || !name.startsWith('trusted.'));
-    return replySized(call, visible.map((name) => `${name}\0`).join(''));
-  },
+  listxattr: (call) =>
+    replySized(call, xattrList(call.paths.get(call.path).attributes.xattrs, process.getuid?.() ?? 0)),
 
   setxattr({ filesystem, paths, request, path }) {
     const name = request.string('name');
     // Nothing could then be made in the directory.
     if (name === DEFAULT_ACL) throw new PosixError('EOPNOTSUPP');
-    const require = XATTR_REQUIREMENTS[request.integer('flags')];
-    filesystem.metadata.setXattr(paths.writable(path), name, request.data.toString('latin1'), { require });
+    const flags = request.integer('flags');
+    filesystem.metadata.setXattr(paths.writable(path), name, request.data.toString('latin1'), { flags });
   },
 
   removexattr: ({ filesystem, paths, request, path }) =>

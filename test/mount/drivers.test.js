@@ -6,7 +6,16 @@ import { join } from 'node:path';
 import { after, describe, test } from 'node:test';
 import { python, runProgram } from '../posix/program.js';
 import { describeTree } from '../support/describe-tree.js';
-import { isMounted, isRunning, scratch, TestVolume, VARVE, waitUntil } from '../support/varve.js';
+import {
+  assertRefused,
+  isMounted,
+  isRunning,
+  scratch,
+  TestVolume,
+  VARVE,
+  varve,
+  waitUntil,
+} from '../support/varve.js';
 
 const AWKWARD_NAME = 'a b,$HOME\\040 `é`';
 
@@ -171,4 +180,20 @@ test('a file takes 65,000 links', async (t) => {
   `;
   await runProgram(program, volume.directory);
   assert.equal(volume.log, '');
+});
+
+test("a store's path ends at 440 bytes, also when the store is moved", (t) => {
+  const top = scratch(t);
+  const parent = join(top, 'd'.repeat(220));
+  fs.mkdirSync(parent);
+  const volume = new TestVolume(join(top, 'work'), `${parent}/`.padEnd(440, 's')).mount();
+  volume.shell('echo data > f; sync f');
+  assert.equal(volume.remount().read('f'), 'data\n');
+  assert.equal(volume.unmount().log, '');
+  const [moved, fresh] = [`${volume.store}s`, `${volume.store}t`];
+  fs.renameSync(volume.store, moved);
+  for (const store of [moved, fresh]) {
+    assertRefused(varve(['mount', volume.directory, '--store', store]), 1, /the limit is 440 bytes/);
+  }
+  assert.equal(fs.existsSync(fresh), false);
 });

@@ -17,6 +17,11 @@ export const times = {
     run('touch', '-m', '-d', '@400', 'f'); same(both(), (300, 400))
     run('touch', '-a', 'f'); same(both()[1], 400)
   `,
+  'tar sets the mtime alone': python`
+    os.mkdir('from'); put('from/f'); os.utime('from/f', (1, 1_234_567_890)); run('tar', 'cf', 'a.tar', 'from')
+    os.mkdir('to'); run('tar', 'xf', 'a.tar', '-C', 'to')
+    same(os.stat('to/from/f').st_mtime, 1_234_567_890)
+  `,
   'times before 1970 are kept': python`
     put('f')
     for seconds in [0, -1, -2_000_000_000]:

@@ -25,6 +25,12 @@ export const xattrs = {
     os.setxattr('f', 'user.k', b'3', os.XATTR_REPLACE)
     same(os.getxattr('f', 'user.k'), b'3')
   `,
+  'XATTR_CREATE and XATTR_REPLACE together never succeed': python`
+    put('f'); both = os.XATTR_CREATE | os.XATTR_REPLACE
+    fails('ENODATA', os.setxattr, 'f', 'user.k', b'0', both)
+    os.setxattr('f', 'user.k', b'1'); fails('EEXIST', os.setxattr, 'f', 'user.k', b'2', both)
+    same(os.getxattr('f', 'user.k'), b'1')
+  `,
   'names are bytes': python`
     put('f'); names = [b'user.\xe8', b'user.\xe9']
     for name in names: os.setxattr('f', name, name)

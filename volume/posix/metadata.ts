@@ -19,6 +19,7 @@ export const SETGID = 0o2000;
 const GROUP_EXECUTE = 0o010;
 const CAPABILITIES = 'security.capability';
 const XATTR_NAME = /^(user|trusted|security)\.|^system\.posix_acl_(access|default)$/;
+const XATTR_FLAG = { create: 1, replace: 2 };
 const MAX_XATTR_VALUE_BYTES = 65_536;
 /** `listxattr` can return no more. */
 const MAX_XATTR_LIST_BYTES = 65_536;
@@ -35,9 +36,15 @@ export interface AttributeChanges {
 }
 
 export interface XattrOptions {
-  /** Fail if the attribute exists, or if it does not. */
-  require?: 'absent' | 'present' | undefined;
+  /** Those of `setxattr`, which make it fail if the attribute exists, or if it does not. */
+  flags?: number;
   clearSetgid?: boolean;
+}
+
+/** What `listxattr` gives a user. */
+export function xattrList(xattrs: Xattrs, uid: number): ByteString {
+  const visible = [...xattrs.keys()].sort().filter((name) => uid === 0 || !name.startsWith('trusted.'));
+  return visible.map((name) => `${name}\0`).join('');
 }
 
 export function withXattr(xattrs: Xattrs, name: ByteString, value: ByteString | undefined): Xattrs {
@@ -99,8 +106,9 @@ export class Metadata {
     if (name.length > 255) throw new PosixError('ERANGE');
     if (/^\w+\.$|\0/.test(name)) throw new PosixError('EINVAL');
     if (value.length > MAX_XATTR_VALUE_BYTES) throw new PosixError('E2BIG');
-    if (options.require === 'absent' && old.xattrs.has(name)) throw new PosixError('EEXIST');
-    if (options.require === 'present' && !old.xattrs.has(name)) throw new PosixError('ENODATA');
+    const { flags = 0 } = options;
+    if (flags & XATTR_FLAG.create && old.xattrs.has(name)) throw new PosixError('EEXIST');
+    if (flags & XATTR_FLAG.replace && !old.xattrs.has(name)) throw new PosixError('ENODATA');
     const isAcl = name === ACCESS_ACL;
     const cleared = 0o777 | (options.clearSetgid ? SETGID : 0);
     const mode = isAcl ? (old.mode & ~cleared) | aclPermissions(value) : old.mode;
