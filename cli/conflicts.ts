@@ -48,6 +48,7 @@ export const nextStep = (open: number): string =>
 
 /** The side that `--ours` or `--theirs` names. */
 export function chosenSide({ ours, theirs }: Partial<Record<Side, boolean | undefined>>): Side | undefined {
-  if (ours && theirs) throw new VarveError('usage', '--ours and --theirs exclude each other', 'give one of them');
+  if (ours && theirs)
+    throw new VarveError('usage', '--ours and --theirs exclude each other', 'give one of them');
   return ours ? 'ours' : theirs ? 'theirs' : undefined;
 }

@@ -25,15 +25,28 @@ function summary({ outcome, id, conflicts }: MergeResult, { revision, dryRun }: 
 }
 
 /** Merges a revision into the target's branch, reports that, and returns the exit code. `extra` joins the JSON. */
-export async function runMerge(target: Target, output: Output, request: Request, extra: object = {}): Promise<number> {
+export async function runMerge(
+  target: Target,
+  output: Output,
+  request: Request,
+  extra: object = {},
+): Promise<number> {
   const result = await target.execute('merge', { ...request, author: author() });
   const { outcome, id, bases, conflicts, changes } = result;
   await output.report({
     paged: request.dryRun === true,
-    json: () => ({ ...extra, id, outcome, bases, conflicts: conflictsJson(conflicts), changes: changes && changesJson(changes) }),
+    json: () => ({
+      ...extra,
+      id,
+      outcome,
+      bases,
+      conflicts: conflictsJson(conflicts),
+      changes: changes && changesJson(changes),
+    }),
     *text() {
       yield summary(result, request);
-      if (bases.length === 0 && outcome !== 'fast-forward') yield 'The histories are unrelated, so every file counts as added';
+      if (bases.length === 0 && outcome !== 'fast-forward')
+        yield 'The histories are unrelated, so every file counts as added';
       for (const change of changes ?? []) yield changeLine(change, target, output);
       for (const conflict of conflicts) yield conflictLine(conflict, target, output);
       if (conflicts.length > 0 && !request.dryRun) yield nextStep(conflicts.length);

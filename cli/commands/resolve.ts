@@ -24,11 +24,17 @@ export default defineCommand({
     const { resolved, withMarkers, conflicts } = await target.execute('resolve', { paths, side });
     const names = (list: string[]): string[] => list.map((path) => decodeName(path) || '.');
     return output.report({
-      json: () => ({ resolved: names(resolved), withMarkers: names(withMarkers), conflicts: conflictsJson(conflicts) }),
+      json: () => ({
+        resolved: names(resolved),
+        withMarkers: names(withMarkers),
+        conflicts: conflictsJson(conflicts),
+      }),
       *text() {
         const marked = new Set(withMarkers);
         for (const path of resolved) {
-          const warning = marked.has(path) ? output.paint('yellow', ', though it still has conflict markers') : '';
+          const warning = marked.has(path)
+            ? output.paint('yellow', ', though it still has conflict markers')
+            : '';
           yield `Resolved ${target.shownPath(path)}${warning}`;
         }
         yield conflicts.length === 0 ? nextStep(0) : `${counted(conflicts.length, 'conflict')} left`;

@@ -6,7 +6,8 @@ import { merged, Sketch } from './merge-support.js';
 
 const numRuns = Number(process.env.VARVE_TEST_RUNS ?? 200);
 const NAMES = ['a', 'b', 'c'];
-const KINDS = 'add add mkdir edit replace binary remake move move move swap remove link chmod xattr symlink'.split(' ');
+const KINDS =
+  'add add mkdir edit replace binary remake move move move swap remove link chmod xattr symlink'.split(' ');
 
 const steps = (kinds = KINDS, minLength = 0) =>
   fc.array(fc.tuple(fc.constantFrom(...kinds), fc.nat(99), fc.nat(99), fc.constantFrom(...NAMES)), {
@@ -28,7 +29,12 @@ function play(sketch, label, list, top = '') {
     const place = [directories[second % directories.length], name].filter(Boolean).join('/');
     const [file, any, other] = [pick(isFile, first), pick(() => true, first), pick(() => true, second)];
     const token = `<${label}${index}>`;
-    const edited = () => sketch.read(file).split('\n').toSpliced(second % 6, 0, token).join('\n');
+    const edited = () =>
+      sketch
+        .read(file)
+        .split('\n')
+        .toSpliced(second % 6, 0, token)
+        .join('\n');
     const isFree = sketch.at(place) === undefined;
     if (kind === 'add' && isFree) sketch.write(place, `${token}\n1\n2\n3\n4\n`);
     if (kind === 'mkdir' && isFree) sketch.mkdir(place);
@@ -97,7 +103,11 @@ test('merging with the base or with itself changes nothing', () => {
   forAllMerges((base, side) => {
     // Other times give other roots, so that no shortcut answers.
     const touched = (sketch) => sketch.fork().set('', { mtime: 7n });
-    for (const [ours, theirs] of [[side, touched(base)], [base, side], [side, touched(side)]]) {
+    for (const [ours, theirs] of [
+      [side, touched(base)],
+      [base, side],
+      [side, touched(side)],
+    ]) {
       const { result, reasons } = merged(base, ours, theirs);
       assert.deepEqual(reasons, []);
       assert.deepEqual(whole(result), whole(side));
@@ -135,7 +145,11 @@ test('disjoint changes commute, and give what making both would', () => {
 test('edits follow any series of moves to free names', () => {
   const edits = steps(['edit', 'replace', 'chmod']);
   const property = fc.property(start, edits, fc.array(fc.tuple(fc.nat(), fc.nat())), (first, list, moves) => {
-    const base = play(new Sketch(), 'base', first.filter(([kind]) => kind !== 'link'));
+    const base = play(
+      new Sketch(),
+      'base',
+      first.filter(([kind]) => kind !== 'link'),
+    );
     const moveAll = (sketch) => {
       for (const [index, [from, to]] of moves.entries()) {
         const all = [...sketch.walk()];

@@ -165,5 +165,9 @@ export function merged(base, ours, theirs, options) {
   const roots = { base: base.tree.root, ours: ours.tree.root, theirs: theirs.tree.root };
   const { root, conflicts } = filesystemScheme.merge(store, roots, options);
   assert.deepEqual([...filesystemScheme.validate(store, root)], []);
-  return { result: base.fork(root), conflicts, reasons: conflicts.map(({ path, reason }) => `${path}: ${reason}`) };
+  return {
+    result: base.fork(root),
+    conflicts,
+    reasons: conflicts.map(({ path, reason }) => `${path}: ${reason}`),
+  };
 }

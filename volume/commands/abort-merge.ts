@@ -20,9 +20,14 @@ function chooseInReverse({ reason, sources }: TreeConflict): Side | undefined {
 
 /** The working state less what the merge and `resolve` did to it, which is found by merging backwards. */
 function withoutMerge(repository: Repository, pending: PendingMerge, working: Tree): Hash {
-  const sources = { ours: repository.versionTree(pending.ours), theirs: repository.versionTree(pending.theirs) };
+  const sources = {
+    ours: repository.versionTree(pending.ours),
+    theirs: repository.versionTree(pending.theirs),
+  };
   const merged = mergeVersions(repository, pending);
-  const resolutions = new Map(merged.conflicts.map((each, index) => [each, pending.conflicts[index]?.resolution]));
+  const resolutions = new Map(
+    merged.conflicts.map((each, index) => [each, pending.conflicts[index]?.resolution]),
+  );
   const resolved = new Settler(repository.tree(merged.root), sources);
   resolved.settleAll(merged.conflicts, (conflict) => {
     const resolution = resolutions.get(conflict);
@@ -66,7 +71,11 @@ export const abortMerge: Command<{ author: string }, AbortResult> = {
     const description = `abort the merge of ${pending.labels.theirs}`;
     const message = `Before aborting the merge of ${pending.labels.theirs}`;
     const checkpoint = writeCheckpoint(repository, branch, { root: before, author, message });
-    const changes = [{ name: REF.work + branch, before, after }, checkpoint, ...recordMerge(repository, branch)];
+    const changes = [
+      { name: REF.work + branch, before, after },
+      checkpoint,
+      ...recordMerge(repository, branch),
+    ];
     repository.commit(changes, { kind: 'abort', description, branch });
     return { id: pending.ours, saved: checkpoint.after };
   },

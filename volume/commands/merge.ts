@@ -57,18 +57,33 @@ function plan(repository: Repository, branch: string, working: Tree, request: Me
   const common = ours === undefined ? [] : mergeBases(repository, [ours], theirs);
   const moveHead = (id: Hash): RefChange[] => [{ name: REF.head + branch, before: ours, after: id }];
   if (ours !== undefined && common.includes(theirs)) {
-    return { outcome: 'up-to-date', id: ours, bases: common, conflicts: [], root: working.root, refChanges: [] };
+    return {
+      outcome: 'up-to-date',
+      id: ours,
+      bases: common,
+      conflicts: [],
+      root: working.root,
+      refChanges: [],
+    };
   }
   if (ours === undefined || common.includes(ours)) {
     const root = fastForward(repository, working, ours, repository.rootOf(theirs));
-    return { outcome: 'fast-forward', id: theirs, bases: common, conflicts: [], root, refChanges: moveHead(theirs) };
+    return {
+      outcome: 'fast-forward',
+      id: theirs,
+      bases: common,
+      conflicts: [],
+      root,
+      refChanges: moveHead(theirs),
+    };
   }
 
   const bases = base === undefined ? common : [base];
   const inputs = { ours, theirs, bases, labels: { ours: branch, theirs: revision }, favour };
   const merged = mergeVersions(repository, inputs);
   const headRoot = repository.rootOf(ours);
-  const root = working.root === headRoot ? merged.root : applyToWorking(working, headRoot, merged, repository);
+  const root =
+    working.root === headRoot ? merged.root : applyToWorking(working, headRoot, merged, repository);
   const { conflicts } = merged;
   if (conflicts.length > 0) {
     const refChanges = recordMerge(repository, branch, { ...inputs, message, conflicts });
@@ -83,7 +98,14 @@ function plan(repository: Repository, branch: string, working: Tree, request: Me
     message,
     automatic: false,
   });
-  return { outcome: 'merged', id: request.dryRun ? null : id, bases, conflicts, root, refChanges: moveHead(id) };
+  return {
+    outcome: 'merged',
+    id: request.dryRun ? null : id,
+    bases,
+    conflicts,
+    root,
+    refChanges: moveHead(id),
+  };
 }
 
 /** The working state is edited and not replaced, so that what changes gets the current time. */
@@ -111,7 +133,11 @@ export const merge: Command<MergeRequest, MergeResult> = {
     if (request.dryRun) return { ...result, changes: plannedChanges(working, repository.tree(root)) };
     if (refChanges.length > 0) {
       const work = { name: REF.work + branch, before: working.root, after: root };
-      repository.commit([work, ...refChanges], { kind: 'merge', description: `merge ${request.revision}`, branch });
+      repository.commit([work, ...refChanges], {
+        kind: 'merge',
+        description: `merge ${request.revision}`,
+        branch,
+      });
     }
     return result;
   },

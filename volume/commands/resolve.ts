@@ -75,8 +75,13 @@ export const resolve: Command<ResolveRequest, ResolveResult> = {
     const resolved = [...new Set(chosen.map(({ path }) => path))];
     const description = `resolve ${resolved.length === 1 ? toText(resolved.join()) || '.' : `${resolved.length} paths`}`;
     // Undoing it must not take back later edits unless it changed the working state itself.
-    const work = tree.root === working.root ? [] : [{ name: REF.work + branch, before: working.root, after: tree.root }];
-    repository.commit([...work, ...recordMerge(repository, branch, next)], { kind: 'resolve', description, branch });
+    const work =
+      tree.root === working.root ? [] : [{ name: REF.work + branch, before: working.root, after: tree.root }];
+    repository.commit([...work, ...recordMerge(repository, branch, next)], {
+      kind: 'resolve',
+      description,
+      branch,
+    });
     const withMarkers = side === undefined ? chosen.filter((each) => showsMarkers(tree, each)) : [];
     return { resolved, withMarkers: withMarkers.map(({ path }) => path), conflicts: openConflicts(next) };
   },

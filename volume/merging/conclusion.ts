@@ -15,7 +15,10 @@ export function mergeToConclude(repository: Repository, branch: string): Pending
   const [first, ...others] = openConflicts(pending);
   if (first === undefined) return pending;
   const path = toText(first.path) || '.';
-  const message = others.length === 0 ? `a conflict remains in ${path}` : `conflicts remain in ${path} and ${others.length} more`;
+  const message =
+    others.length === 0
+      ? `a conflict remains in ${path}`
+      : `conflicts remain in ${path} and ${others.length} more`;
   const hint = 'settle each and run `varve resolve PATH`, or drop the merge with `varve merge --abort`';
   throw new VarveError('conflict', message, hint);
 }
@@ -24,7 +27,8 @@ export function mergeToConclude(repository: Repository, branch: string): Pending
 export function isOnlyRestamped(repository: Repository, branch: string, head: Hash, root: Hash): boolean {
   let left = RECENT_OPERATIONS;
   for (const { kind, changes } of repository.refs.operations()) {
-    const after = (prefix: string): string | undefined => changes.find(({ name }) => name === prefix + branch)?.after;
+    const after = (prefix: string): string | undefined =>
+      changes.find(({ name }) => name === prefix + branch)?.after;
     if (after(REF.head) === undefined && --left > 0) continue;
     if (kind !== 'merge' || after(REF.head) !== head || after(REF.work) !== root) return false;
     return diffPaths(repository.versionTree(head), repository.tree(root)).next().done === true;

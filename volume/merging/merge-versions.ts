@@ -40,7 +40,12 @@ export function unbornRoot(working: Tree): Hash {
  * The working state, with what a merge changed in `head`. Unsnapshotted changes stay as they are. If any is in
  * the merge's way, or at one of its conflicts, the merge is refused.
  */
-export function applyToWorking(working: Tree, head: Hash, merged: Merged<TreeConflict>, repository: Repository): Hash {
+export function applyToWorking(
+  working: Tree,
+  head: Hash,
+  merged: Merged<TreeConflict>,
+  repository: Repository,
+): Hash {
   const roots = { base: head, ours: working.root, theirs: merged.root };
   const { root, conflicts } = mergeTrees(repository.store, roots, { wholeFiles: true });
   const [expected, result] = [repository.tree(merged.root), repository.tree(root)];
@@ -48,7 +53,10 @@ export function applyToWorking(working: Tree, head: Hash, merged: Merged<TreeCon
     const [wanted, found] = [expected.resolve(path), result.resolve(path)];
     return wanted !== undefined && (found === undefined || !isAlike(result, wanted, found));
   };
-  const blocked = new Set([...conflicts.map(({ path }) => path), ...merged.conflicts.flatMap(pathsOf).filter(isDisturbed)]);
+  const blocked = new Set([
+    ...conflicts.map(({ path }) => path),
+    ...merged.conflicts.flatMap(pathsOf).filter(isDisturbed),
+  ]);
   const [first] = blocked;
   if (first === undefined) return root;
   const others = blocked.size === 1 ? '' : ` and ${blocked.size - 1} more`;

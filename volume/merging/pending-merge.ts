@@ -63,7 +63,11 @@ export function readPendingMerge({ refs, store }: VersionStore, branch: string):
 }
 
 /** The ref changes that record a merge, or with none that end it. */
-export function recordMerge({ refs, store }: VersionStore, branch: string, pending?: PendingMerge): RefChange[] {
+export function recordMerge(
+  { refs, store }: VersionStore,
+  branch: string,
+  pending?: PendingMerge,
+): RefChange[] {
   const bytes = pending && Buffer.from(JSON.stringify({ format: FORMAT, ...pending }));
   if (bytes !== undefined && bytes.length > MAX_BLOB_BYTES) {
     const hint = 'settle them all one way with --ours or --theirs';
