@@ -7,6 +7,12 @@ import type { Output, Style } from './output.js';
 import type { Target } from './target.js';
 import { decodeName } from './text.js';
 
+/** All that it takes to show a change. */
+type ShownChange = Pick<PathChange, 'kind' | 'path'> & { from?: string | undefined } & Record<
+    'before' | 'after',
+    { mode: number } | undefined
+  >;
+
 const STYLES: Record<ChangeKind, Style> = {
   added: 'green',
   deleted: 'red',
@@ -22,14 +28,14 @@ export function* changesBetween(from: Tree | undefined, to: Tree): Generator<Pat
   }
 }
 
-export function* changesJson(changes: Iterable<PathChange>): Generator<object> {
+export function* changesJson(changes: Iterable<ShownChange>): Generator<object> {
   for (const { kind, path, from } of changes) {
     yield { kind, path: decodeName(path) || '.', from: from && decodeName(from) };
   }
 }
 
 export function changeLine(
-  { kind, path, from, before, after }: PathChange,
+  { kind, path, from, before, after }: ShownChange,
   target: Target,
   output: Output,
 ): string {

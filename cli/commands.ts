@@ -16,6 +16,9 @@ export const COMMANDS: Record<string, () => Promise<{ default: Command }>> = {
   branch: () => import('./commands/branch.js'),
   switch: () => import('./commands/switch.js'),
   tag: () => import('./commands/tag.js'),
+  merge: () => import('./commands/merge.js'),
+  resolve: () => import('./commands/resolve.js'),
+  'merge-base': () => import('./commands/merge-base.js'),
 
   check: () => import('./commands/check.js'),
   gc: () => import('./commands/gc.js'),

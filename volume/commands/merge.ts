@@ -2,7 +2,7 @@ import { mergeBases } from '../../dag/merge-base.js';
 import { REF } from '../../dag/ref-names.js';
 import type { RefChange } from '../../dag/refs.js';
 import { resolveRevision } from '../../dag/revision.js';
-import { isDirectory, ROOT_ID } from '../../scheme/filesystem/inode.js';
+import { ROOT_ID } from '../../scheme/filesystem/inode.js';
 import type { TreeConflict } from '../../scheme/filesystem/merge/conflict.js';
 import { type ChangeKind, diffPaths } from '../../scheme/filesystem/path-diff.js';
 import type { Tree, TreePath } from '../../scheme/filesystem/tree.js';
@@ -30,7 +30,8 @@ export interface PlannedChange {
   kind: ChangeKind;
   path: TreePath;
   from?: TreePath | undefined;
-  isDirectory: boolean;
+  before: { mode: number } | undefined;
+  after: { mode: number } | undefined;
 }
 
 export interface MergeResult {
@@ -117,10 +118,13 @@ function fastForward(repository: Repository, working: Tree, head: Hash | undefin
 }
 
 function plannedChanges(from: Tree, to: Tree): PlannedChange[] {
-  return Array.from(diffPaths(from, to), ({ kind, path, from, before, after }) => {
-    const inode = after ?? before;
-    return { kind, path, from, isDirectory: inode !== undefined && isDirectory(inode) };
-  });
+  return Array.from(diffPaths(from, to), ({ kind, path, from, before, after }) => ({
+    kind,
+    path,
+    from,
+    before: before && { mode: before.mode },
+    after: after && { mode: after.mode },
+  }));
 }
 
 export const merge: Command<MergeRequest, MergeResult> = {

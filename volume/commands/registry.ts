@@ -1,5 +1,8 @@
+import { abortMerge } from './abort-merge.js';
 import { createBranch, deleteBranch, renameBranch } from './branch.js';
 import type { Command } from './command.js';
+import { merge } from './merge.js';
+import { resolve } from './resolve.js';
 import { restore } from './restore.js';
 import { snapshot } from './snapshot.js';
 import { switchBranch } from './switch.js';
@@ -12,6 +15,9 @@ const COMMANDS = {
   switchBranch,
   setTag,
   deleteTag,
+  merge,
+  abortMerge,
+  resolve,
   restore,
   snapshot,
 };
