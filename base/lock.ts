@@ -11,7 +11,15 @@ export class Lock {
 
   /** Makes the file if need be. Returns undefined when it is locked already, even by this process. */
   static tryAcquire(path: string): Lock | undefined {
-    const fd = openSync(path, constants.O_RDONLY | constants.O_CREAT, 0o600);
+    return Lock.#tryOn(openSync(path, constants.O_RDONLY | constants.O_CREAT, 0o600));
+  }
+
+  /** For a file whose existence means something. */
+  static tryAcquireExisting(path: string): Lock | undefined {
+    return Lock.#tryOn(openSync(path, 'r'));
+  }
+
+  static #tryOn(fd: number): Lock | undefined {
     let locked = false;
     try {
       locked = tryFlock(fd);

@@ -6,6 +6,7 @@ import { filesystemScheme } from '../scheme/filesystem/filesystem-scheme.js';
 import { isVacant } from '../store/store-directory.js';
 import { type ImportOptions, importDirectory } from './import-directory.js';
 import { Repository } from './repository.js';
+import { whileUnfinished } from './unfinished-store.js';
 
 /** A directory that becomes a new store's first version. */
 export interface FirstVersion extends Pick<ImportOptions, 'onEntry'> {
@@ -25,7 +26,7 @@ export function createStore(access: StoreAccess, first?: FirstVersion): () => vo
   try {
     Repository.create(access, (repository) => {
       isOurs = wasVacant;
-      if (first !== undefined) importFirst(repository, first);
+      if (first !== undefined) whileUnfinished(path, () => importFirst(repository, first));
     });
   } catch (error) {
     if (isOurs) remove();

@@ -12,6 +12,7 @@ import { Tree } from '../scheme/filesystem/tree.js';
 import type { Hash } from '../store/hash.js';
 import { createStoreDirectory } from '../store/store-directory.js';
 import { bufferDirectory } from './claimed-branch.js';
+import { reclaimReserve, spendReserveIfFull } from './reserve.js';
 
 /** An open store of filesystem versions and working states. It knows nothing of unflushed writes. */
 export class Repository extends VersionStore {
@@ -19,6 +20,7 @@ export class Repository extends VersionStore {
 
   static open(access: StoreAccess): Repository {
     checkStore(access, filesystemScheme);
+    spendReserveIfFull(access.path);
     return openHealed(access, () => new Repository(access, filesystemScheme));
   }
 
@@ -66,6 +68,11 @@ export class Repository extends VersionStore {
       if (existsSync(directory))
         yield* sharedChunks(directory, Number(this.refs.get(REF.flushed + branch) ?? 0));
     }
+  }
+
+  override close(): void {
+    super.close();
+    reclaimReserve(this.access.path);
   }
 
   #firstRoot(): Hash {

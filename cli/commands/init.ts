@@ -1,6 +1,7 @@
 import { present } from '../../base/errors.js';
 import { checkVacant } from '../../store/store-directory.js';
 import { createStore } from '../../volume/create-store.js';
+import { clearUnfinishedStore } from '../../volume/unfinished-store.js';
 import { defineCommand } from '../command.js';
 import { hostPath } from '../environment.js';
 import { newStoreAccess } from '../store-access.js';
@@ -17,6 +18,7 @@ export default defineCommand({
 
   async run({ flags, operands }, { output, directory }) {
     const store = hostPath(directory, present(operands[0]));
+    clearUnfinishedStore(store);
     checkVacant(store);
     createStore(await newStoreAccess(store, flags.encrypt === true));
     return output.report({ json: () => ({ store }), text: () => [printable(`Made the store ${store}`)] });

@@ -14,6 +14,7 @@ import { isStore, isVacant } from '../../store/store-directory.js';
 import { StoreLocks } from '../../store/store-locks.js';
 import { createStore } from '../../volume/create-store.js';
 import { Repository } from '../../volume/repository.js';
+import { clearUnfinishedStore } from '../../volume/unfinished-store.js';
 import { defineCommand } from '../command.js';
 import { author, hostPath } from '../environment.js';
 import { Progress } from '../progress.js';
@@ -116,6 +117,7 @@ export default defineCommand({
       const hint = 'leave out --from, or name a new store with --store';
       throw new VarveError('exists', `--from fills a new store, and ${store} exists already`, hint);
     }
+    clearUnfinishedStore(store);
     const isNew = isVacant(store) && (from !== undefined || !(flags.at || flags['read-only']));
     const access = await (isNew ? newStoreAccess(store, flags.encrypt === true) : storeAccess(store));
     if (flags.encrypt) keyOf(access);

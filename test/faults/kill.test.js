@@ -68,6 +68,18 @@ test('old changes are committed even when no timer gets its turn', async (t) => 
   assert.match(succeed(['-C', join(directory, 'copy'), 'status']), /\bold\b/);
 });
 
+test('a first mount that was killed while importing can be run again', (t) => {
+  const directory = scratch(t);
+  const source = join(directory, 'source');
+  fs.mkdirSync(source);
+  fs.writeFileSync(join(source, 'file'), 'imported');
+  const volume = new SabotagedVolume(join(directory, 'work'));
+  volume.follow({ killOnceExists: join(volume.store, 'varve.unfinished') });
+  assert.throws(() => volume.mount('--from', source));
+  assert.ok(fs.existsSync(join(volume.store, 'packs')));
+  assert.equal(volume.follow({}).mount('--from', source).read('file'), 'imported');
+});
+
 test('after a crash, `mount DIR` alone goes back to the store and the branch', async (t) => {
   const directory = scratch(t);
   const volume = new TestVolume(join(directory, 'work'), join(directory, 'elsewhere')).mount();

@@ -1,6 +1,7 @@
 // Preloaded into a daemon and its worker thread, to bring faults from outside the product. It follows the plan in
 // the file that SABOTAGE names, which may appear, change or go at any time:
 //   killAtStep  kills the process before that step. A step is a call that changes or syncs a file.
+//   killOnceExists  kills it before the first step that finds this path there.
 //   skip        calls of `fs` that report success and do nothing.
 //   fail        `{ call, path, code }`: that call throws on matching paths. With no code it looks like a bug.
 //   stall       the main thread stops before its next notice to the kernel until this is lifted, and for good after.
@@ -16,7 +17,8 @@ const real = { ...fs };
 const readPlan = () => (real.existsSync(planPath) ? JSON.parse(real.readFileSync(planPath, 'utf8')) : {});
 
 /** Steps are counted in a file, which the threads share. */
-function countStep({ killAtStep }, step) {
+function countStep({ killAtStep, killOnceExists }, step) {
+  if (killOnceExists && real.existsSync(killOnceExists)) process.kill(process.pid, 'SIGKILL');
   if (killAtStep === undefined) return;
   const fd = real.openSync(`${planPath}.steps`, 'a');
   real.writeSync(fd, `${step}\n`);
