@@ -14,6 +14,7 @@ export type ErrorCode =
   | 'conflict'
   | 'race'
   | 'no-space'
+  | 'unavailable'
   | 'io'
   | 'internal';
 

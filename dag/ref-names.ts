@@ -22,6 +22,10 @@ export const REF = {
   conflicts: 'conflicts/',
   /** A remote's branch as last seen, as `remotes/REMOTE/BRANCH`. */
   remote: 'remotes/',
+  /** Against replays: a remote's id as `seen/REMOTE/id`, and each head's sequence as `seen/REMOTE/heads/BRANCH`. */
+  seen: 'seen/',
+  /** A version that a lazy clone reads from this store, as `lent/CLONE/ID`. */
+  lent: 'lent/',
   /** A version whose tree was dropped, as `pruned/ID`. The value is the root that it had. */
   pruned: 'pruned/',
 } as const;
@@ -39,6 +43,8 @@ const TARGETS: Record<keyof typeof REF, RefTarget> = {
   merging: 'version',
   conflicts: 'blob',
   remote: 'version',
+  seen: 'text',
+  lent: 'version',
   pruned: 'text',
 };
 

@@ -64,6 +64,9 @@ export interface Scheme<Edit = unknown, Change = unknown, Conflict = unknown, Re
    */
   validate(store: Store, root: Hash, since?: Hash): Iterable<string>;
 
-  /** Names every blob that the root needs, itself included. */
-  walk(store: Store, root: Hash, visitor: BlobVisitor): void;
+  /**
+   * Names every blob that the root needs, itself included. With `since`, it may leave out whatever that root needs
+   * too, which makes a transfer cost only what is new, and it need not call `leave`.
+   */
+  walk(store: Store, root: Hash, visitor: BlobVisitor, since?: Hash): void;
 }

@@ -28,6 +28,7 @@ export const SETTINGS = {
   'undo.keep': setting('7d', parseDuration, 'How long a command can be undone'),
   'gc.auto': setting('on', parseSwitch, 'Whether a mounted store frees space by itself'),
   'cache.size': setting('2GiB', parseSize, 'How much fetched data a lazy clone keeps'),
+  'remote.timeout': setting('10s', parseDuration, 'How long a lazy clone waits for a silent remote'),
 };
 
 export type SettingName = keyof typeof SETTINGS;

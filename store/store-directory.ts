@@ -17,8 +17,9 @@ const STORE_FORMAT = 1;
 /** SQLite opens no path over 504 bytes, and those of the write buffer go about 60 deeper than the store. */
 const MAX_PATH_BYTES = 440;
 const ENCRYPTION = 'encryption';
+const LAZY = 'lazy';
 /** What a store may demand of its reader, beyond the base format. */
-const KNOWN_FEATURES: readonly string[] = [ENCRYPTION];
+const KNOWN_FEATURES: readonly string[] = [ENCRYPTION, LAZY];
 
 export interface StoreDescription {
   format: number;
@@ -84,6 +85,15 @@ export function createStoreDirectory(
 /** Replaces every copy, so that an old passphrase opens none of them. */
 export function writeStoreDescription(path: string, description: StoreDescription): void {
   writeDescriptionFiles(path, description);
+}
+
+/** Whether a blob that the store lacks is to be looked for in its remotes. */
+export const isLazy = (path: string): boolean => readStoreDescription(path).requires.includes(LAZY);
+
+export function setLazy(path: string, lazy: boolean): void {
+  const description = readStoreDescription(path);
+  const others = description.requires.filter((feature) => feature !== LAZY);
+  writeStoreDescription(path, { ...description, requires: lazy ? [...others, LAZY] : others });
 }
 
 /** Refuses what is not a store, or needs a newer Varve. */

@@ -10,9 +10,10 @@ export interface Store {
 
   /**
    * The blob's bytes, verified against its name. They may be shared with a cache: do not change them.
-   * A missing or altered blob throws `damaged`.
+   * A missing or altered blob throws `damaged`. In a lazy clone, one that no remote can give throws `unavailable`,
+   * and on a thread that must not wait, one that is on its way throws `NotReady`. See `put` for `isStructure`.
    */
-  get(hash: Hash): Buffer;
+  get(hash: Hash, isStructure?: boolean): Buffer;
 
   has(hash: Hash): boolean;
 

@@ -75,7 +75,7 @@ export class FileWriter {
       chunkBytes(this.#store, chunk);
       return true;
     } catch (error) {
-      if (codeOf(error) === 'damaged') return false;
+      if (codeOf(error) === 'damaged' || codeOf(error) === 'unavailable') return false;
       throw error;
     }
   }

@@ -12,6 +12,7 @@ import { isStored } from './span.js';
 import { Tree } from './tree.js';
 import { TreeEditor } from './tree-editor.js';
 import { validateTree } from './validate.js';
+import { walkChanges } from './walk-changes.js';
 
 /** A function, so that an edit of any size is streamed and never held. */
 export type TreeEdit = (editor: TreeEditor) => void;
@@ -41,8 +42,12 @@ export const filesystemScheme: Scheme<TreeEdit, PathChange, TreeConflict> = {
     return validateTree(new Tree(store, root), since && new Tree(store, since));
   },
 
-  walk(store: Store, root: Hash, visitor: BlobVisitor): void {
+  walk(store: Store, root: Hash, visitor: BlobVisitor, since?: Hash): void {
     const tree = new Tree(store, root);
+    if (since !== undefined) {
+      walkChanges(tree, new Tree(store, since), visitor);
+      return;
+    }
     const enter = (hash: Hash): boolean => visitor.node(hash);
     const leave = (hash: Hash): void => visitor.leave?.(hash);
     for (const [key, bytes] of tree.inodeMap.walk(enter, leave)) {

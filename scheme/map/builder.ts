@@ -44,6 +44,14 @@ export class MapBuilder {
     return this.#branches.every((branch, index) => index >= level || branch.children.length === 0);
   }
 
+  /** Makes a boundary of this level where the entries would not have. The map is then valid, but not canonical. */
+  forceBoundary(level: number): void {
+    if (this.#entries.length > 0) this.#closeLeaf();
+    for (let below = 0; below < level; below++) {
+      if (this.#branches[below]?.children.length) this.#closeBranch(below);
+    }
+  }
+
   /** Only at a boundary of the subtree's level. */
   addSubtree(child: Subtree): void {
     while (this.#branches.length <= child.level) this.#branches.push({ children: [], bytes: 0 });

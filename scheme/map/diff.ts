@@ -1,4 +1,5 @@
 import type { ByteString } from '../../base/bytes.js';
+import type { Hash } from '../../store/hash.js';
 import type { Store } from '../../store/store.js';
 import {
   loadChild,
@@ -30,14 +31,22 @@ function pushContents(frontier: Frontier, node: MapNode): Frontier {
   return frontier;
 }
 
-/** The differences in key order. Subtrees that both maps share are not read. */
-export function* diffMaps(store: Store, from: MapRoot, to: MapRoot): Generator<MapChange> {
-  if (sameRoot(from, to)) return;
+/**
+ * The differences in key order. Subtrees that both maps share are not read. `enter` is offered each stored node of
+ * `to` before it is read, and false leaves that subtree out, as if the map lacked it.
+ */
+export function* diffMaps(
+  store: Store,
+  from: MapRoot,
+  to: MapRoot,
+  enter?: (hash: Hash) => boolean,
+): Generator<MapChange> {
+  if (sameRoot(from, to) || (typeof to === 'string' && enter?.(to) === false)) return;
   const before = pushContents([], loadNode(store, from));
   const after = pushContents([], loadNode(store, to));
   const open = (frontier: Frontier, top: Subtree): void => {
     frontier.pop();
-    pushContents(frontier, loadChild(store, top));
+    if (frontier === before || enter?.(top.hash) !== false) pushContents(frontier, loadChild(store, top));
   };
 
   for (;;) {

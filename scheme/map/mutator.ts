@@ -1,8 +1,8 @@
 import type { ByteString } from '../../base/bytes.js';
-import { present } from '../../base/errors.js';
+import { codeOf, present } from '../../base/errors.js';
 import type { Store } from '../../store/store.js';
 import { MapBuilder } from './builder.js';
-import { loadChild, loadNode, type MapNode, type MapRoot } from './node.js';
+import { loadChild, loadNode, type MapNode, type MapRoot, type Subtree } from './node.js';
 import type { MapShape } from './splitter.js';
 
 /** Puts `value` at `key`, or deletes the key when it is undefined; or deletes the keys in `[key, until)`. */
@@ -49,9 +49,24 @@ class Mutator {
       const isEdited = this.#next !== undefined && (isLast || this.#next.key <= child.lastKey);
       const isTrimmed = this.#deleteUntil > (previous ?? '');
       if (!isEdited && !isTrimmed && this.#builder.isAtBoundary(child.level)) this.#builder.addSubtree(child);
-      else if (child.lastKey >= this.#deleteUntil)
-        this.#visit(loadChild(this.#store, child), previous, isLast);
+      else if (child.lastKey >= this.#deleteUntil) {
+        const isIntact = !isTrimmed && (this.#next === undefined || this.#next.key > child.lastKey);
+        const loaded = isIntact ? this.#loadOrReuse(child) : loadChild(this.#store, child);
+        if (loaded !== undefined) this.#visit(loaded, previous, isLast);
+      }
       previous = child.lastKey;
+    }
+  }
+
+  /** A neighbour that is read only to find a boundary must not stop an edit while its remote is away. */
+  #loadOrReuse(child: Subtree): MapNode | undefined {
+    try {
+      return loadChild(this.#store, child);
+    } catch (error) {
+      if (codeOf(error) !== 'unavailable') throw error;
+      this.#builder.forceBoundary(child.level);
+      this.#builder.addSubtree(child);
+      return undefined;
     }
   }
 

@@ -117,7 +117,7 @@ export function loadNode(store: Store, root: MapRoot): MapNode {
   const cache = cacheOf(store);
   let node = cache.get(root);
   if (node === undefined) {
-    node = new MapNode(store.get(root));
+    node = new MapNode(store.get(root, true));
     cache.set(root, node);
   }
   return node;
