@@ -6,12 +6,17 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { collect } from '#varve/dag/collection/collect.js';
+import { nameOf } from '#varve/store/blob-codec.js';
+import { openIndexDatabase } from '#varve/store/blob-index.js';
 import { diskBytes } from '#varve/store/collection/disk.js';
+import { PackDirectory } from '#varve/store/pack-directory.js';
+import { PackWriter } from '#varve/store/pack-writer.js';
 import { bytesOf, ListStore } from '../test/support/list-store.js';
 import { TestVolume } from '../test/support/varve.js';
 
 const MIB = 2 ** 20;
 const FANOUT = 50;
+const PACK_BLOBS = 32_768;
 /** One node in this many is garbage, with its data. They lie in the oldest packs, mixed with live ones. */
 const DEAD_SHARE = 20;
 
@@ -26,23 +31,54 @@ const { values, positionals } = parseArgs({
 });
 const mebibytes = (bytes) => `${(bytes / MIB).toFixed(2)} MiB`;
 
+/** Writes packs as a store would, but indexes them all in one sort, which is many times quicker. */
+function bulkWriter(path) {
+  const [packs, index] = [new PackDirectory(join(path, 'packs')), openIndexDatabase(join(path, 'index.db'))];
+  index.exec('CREATE TEMP TABLE unsorted (hash, pack, offset, length); BEGIN');
+  const addRow = index.prepare('INSERT INTO unsorted VALUES (unhex(?), ?, ?, ?)');
+  const addPack = index.prepare('INSERT INTO packs (name, size) VALUES (?, ?)');
+  let writer;
+  const endPack = () => {
+    writer.finish();
+    writer.close();
+    const pack = addPack.run(writer.name, writer.size).lastInsertRowid;
+    for (const [hash, { offset, length }] of writer.locations) addRow.run(hash, pack, offset, length);
+    writer = undefined;
+  };
+  return {
+    put(text) {
+      if (writer?.locations.size === PACK_BLOBS) endPack();
+      const payload = Buffer.from(text);
+      const hash = nameOf(payload);
+      writer ??= new PackWriter(packs, () => {});
+      writer.append({ hash, encoding: 0, plainLength: payload.length, payload });
+      return hash;
+    },
+    close() {
+      endPack();
+      index.exec('INSERT INTO blobs SELECT * FROM unsorted ORDER BY hash; COMMIT');
+      index.close();
+    },
+  };
+}
+
 function fill(path, blobs) {
   const store = ListStore.create(path);
+  const writer = bulkWriter(path);
+  const nodeOf = (nodes, data) => writer.put(JSON.stringify({ nodes, data }));
   const leaves = Math.ceil(blobs / (FANOUT + 1));
   let level = [];
   for (let leaf = 0; leaf < leaves; leaf++) {
-    const data = Array.from({ length: FANOUT }, (_, index) =>
-      store.store.put(Buffer.from(`${leaf} ${index}`)),
-    );
-    const node = store.node([], data);
+    const data = Array.from({ length: FANOUT }, (_, index) => writer.put(`${leaf} ${index}`));
+    const node = nodeOf([], data);
     if (leaf % 2 === 0 || leaf > (2 * leaves) / DEAD_SHARE) level.push(node);
   }
   while (level.length > 1) {
     const below = level;
     level = [];
-    for (let at = 0; at < below.length; at += FANOUT)
-      level.push(store.node(below.slice(at, at + FANOUT), []));
+    for (let at = 0; at < below.length; at += FANOUT) level.push(nodeOf(below.slice(at, at + FANOUT), []));
   }
+  writer.close();
   store.set('work/main', level[0]);
   store.close();
 }
@@ -51,10 +87,12 @@ async function collectHere(path) {
   const [store, start] = [new ListStore(path), performance.now()];
   const { removedBlobs, removedPacks, writtenPacks } = await collect(store);
   const seconds = ((performance.now() - start) / 1000).toFixed(1);
-  const { maxRSS, userCPUTime, systemCPUTime } = process.resourceUsage();
+  // Not `maxRSS`, which starts from that of the parent.
+  const peak = /VmHWM:\s*(\d+)/.exec(fs.readFileSync('/proc/self/status', 'utf8'))[1] * 1024;
+  const { userCPUTime, systemCPUTime } = process.resourceUsage();
   console.log(`removed ${removedBlobs} blobs and ${removedPacks} packs, wrote ${writtenPacks} packs`);
   console.log(
-    `${seconds} s, ${((userCPUTime + systemCPUTime) / 1e6).toFixed(1)} s of CPU, peak ${mebibytes(maxRSS * 1024)}`,
+    `${seconds} s, ${((userCPUTime + systemCPUTime) / 1e6).toFixed(1)} s of CPU, peak ${mebibytes(peak)}`,
   );
   store.close();
 }

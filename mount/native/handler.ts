@@ -1,8 +1,9 @@
 import type { ByteString } from '../../base/bytes.js';
+import { codeOf } from '../../base/errors.js';
 import { NotReady, PosixError } from '../../base/posix-error.js';
 import type { Filesystem } from '../filesystem.js';
 import type { Cookies } from '../kernel/cookies.js';
-import type { Place } from '../view.js';
+import type { Found, Place } from '../view.js';
 import type { Handles } from './handles.js';
 import type { Libfuse } from './libfuse.js';
 import { type Paths, placeOf } from './paths.js';
@@ -48,9 +49,19 @@ export async function whenReady<T>(attempt: () => T): Promise<T> {
 export function openFile({ filesystem, handles, paths, request, path }: Call): Place {
   const opened = handles.get(request.file.handle);
   const { id, ctime } = opened.attributes;
-  const current = paths.find(path)?.attributes ?? opened.attributes;
+  const current = findUnpruned(paths, path)?.attributes ?? opened.attributes;
   if (current.id !== id || (opened.view !== filesystem.live && current.ctime !== ctime)) {
     throw new PosixError('ESTALE');
   }
   return placeOf(opened);
+}
+
+/** A file that is open stays readable after its version is pruned. */
+function findUnpruned(paths: Paths, path: ByteString): Found | undefined {
+  try {
+    return paths.find(path);
+  } catch (error) {
+    if (codeOf(error) === 'pruned') return undefined;
+    throw error;
+  }
 }
