@@ -118,7 +118,7 @@ export function seek(fd: number, offset: number, what: 'data' | 'hole'): number 
   return found < 0 && koffi.errno() === ENXIO ? undefined : checked(found);
 }
 
-export const MOUNT_FLAGS = { readOnly: 1, noSetuid: 2, noDevices: 4, noAccessTimes: 1024 };
+export const MOUNT_FLAGS = { readOnly: 1, noSetuid: 2, noDevices: 4, noExec: 8, noAccessTimes: 1024 };
 
 export function mount(source: string, target: string, type: string, flags: number, options: string): void {
   checked(native.mount(source, target, type, flags, options));

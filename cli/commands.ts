@@ -26,6 +26,15 @@ export const COMMANDS: Record<string, () => Promise<{ default: Command }>> = {
   usage: () => import('./commands/usage.js'),
   config: () => import('./commands/config.js'),
   key: () => import('./commands/key.js'),
+
+  doctor: () => import('./commands/doctor.js'),
+  completion: () => import('./commands/completion.js'),
 };
 
 export const ALIASES: Record<string, string> = { umount: 'unmount', commit: 'snapshot' };
+
+/** The command that a word names, itself or as an alias. */
+export function commandNamed(word: string): string | undefined {
+  if (Object.hasOwn(COMMANDS, word)) return word;
+  return Object.hasOwn(ALIASES, word) ? ALIASES[word] : undefined;
+}

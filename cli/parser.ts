@@ -1,7 +1,7 @@
 import yargs, { type Argv, type Options } from 'yargs';
 import { VarveError } from '../base/errors.js';
 import type { Command, Invocation } from './command.js';
-import { ALIASES, COMMANDS } from './commands.js';
+import { ALIASES, COMMANDS, commandNamed } from './commands.js';
 
 declare const VARVE_VERSION: string;
 
@@ -64,9 +64,8 @@ function checkOperands(name: string, { operands: pattern = '' }: Command, operan
 
 /** Returns the text to print instead when help or the version was asked for. */
 export async function parseArguments(args: string[]): Promise<Parsed | string> {
-  const word = commandWord(args) ?? '';
-  const name = Object.hasOwn(ALIASES, word) ? (ALIASES[word] as string) : word;
-  const isKnown = Object.hasOwn(COMMANDS, name);
+  const name = commandNamed(commandWord(args) ?? '') ?? '';
+  const isKnown = name !== '';
   const parser = yargs()
     .scriptName('varve')
     .locale('en')
@@ -87,7 +86,7 @@ export async function parseArguments(args: string[]): Promise<Parsed | string> {
     .strictOptions()
     .wrap(Math.min(110, process.stdout.columns || 100))
     .fail((message, error) => {
-      throw usageError(lowerFirst(message ?? error.message).replace(/\s*\n\s*/g, ' '), isKnown ? name : '');
+      throw usageError(lowerFirst(message ?? error.message).replace(/\s*\n\s*/g, ' '), name);
     });
 
   let command: Command | undefined;

@@ -23,6 +23,7 @@ export interface DaemonOptions {
   shows: string | FixedTree;
   driver: DriverName;
   allowOther: boolean;
+  noExec: boolean;
   /** For the snapshots that no command asks for. */
   author: string;
 }
@@ -69,7 +70,7 @@ export class Daemon {
 
   /** `log` hears of failures that no caller is waiting for. */
   static async start(options: DaemonOptions, log: (error: unknown) => void): Promise<Daemon> {
-    const { access, mountpoint, shows, allowOther } = options;
+    const { access, mountpoint, shows, allowOther, noExec } = options;
     const driver = await loadDriver(options.driver);
     const repository = Repository.open(access);
     let source: Source | undefined;
@@ -83,6 +84,7 @@ export class Daemon {
         store: access.path,
         readOnly: source.workspace === undefined,
         allowOther,
+        noExec,
       };
       session = await driver(new Filesystem(source, options.author, log), mounting);
     } catch (error) {

@@ -9,6 +9,7 @@ export interface DriverOptions {
   store: string;
   readOnly: boolean;
   allowOther: boolean;
+  noExec: boolean;
 }
 
 /** A filesystem that is mounted and being served. */

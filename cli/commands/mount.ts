@@ -94,6 +94,8 @@ export default defineCommand({
     'read-only': { type: 'boolean', describe: 'Mount the branch as it is now, read-only' },
     foreground: { type: 'boolean', describe: 'Stay in the foreground until unmounted' },
     'allow-other': { type: 'boolean', describe: 'Let other users in, as the permissions allow' },
+    'no-exec': { type: 'boolean', describe: 'Let no program run from the mount' },
+    quiet: { alias: 'q', type: 'boolean', describe: 'Print nothing unless it fails' },
     encrypt: { type: 'boolean', describe: 'Encrypt a new store under a passphrase, and refuse a plain one' },
     driver: { choices: DRIVER_NAMES, default: 'kernel' as const, describe: 'How to talk to FUSE' },
   },
@@ -131,15 +133,15 @@ export default defineCommand({
       const line = `Mounted ${what} of ${store} on ${mountpoint}${fixed ? ', read-only' : ''}`;
       return output.report({
         json: () => ({ mountpoint, store, branch, pid }),
-        text: () => [printable(line)],
+        text: () => (flags.quiet ? [] : [printable(line)]),
       });
     };
     try {
       const shows = await whatToShow(access, mountpoint, flags);
       // The daemon pins it too, but takes a moment to start.
       if (typeof shows !== 'string') new StoreLocks(store).pin('root', shows.root);
-      const allowOther = flags['allow-other'] === true;
-      const options = { access, mountpoint, shows, driver: flags.driver, allowOther, author: author() };
+      const limits = { allowOther: flags['allow-other'] === true, noExec: flags['no-exec'] === true };
+      const options = { access, mountpoint, shows, driver: flags.driver, ...limits, author: author() };
       if (flags.foreground) await (await import('../serve-mount.js')).serveMount(options, announce);
       else await announce(await startDaemon(options));
     } catch (error) {

@@ -11,9 +11,10 @@ const commonOptions = ({ allowOther }: DriverOptions): string[] => [
 ];
 
 function attachAsRoot(options: DriverOptions): number {
-  const { store, mountpoint, readOnly } = options;
-  const { noSetuid, noDevices, noAccessTimes } = MOUNT_FLAGS;
-  const flags = noSetuid | noDevices | noAccessTimes | (readOnly ? MOUNT_FLAGS.readOnly : 0);
+  const { store, mountpoint } = options;
+  const { noSetuid, noDevices, noAccessTimes, readOnly, noExec } = MOUNT_FLAGS;
+  const flags =
+    noSetuid | noDevices | noAccessTimes | (options.readOnly ? readOnly : 0) | (options.noExec ? noExec : 0);
   const fd = openSync(FUSE_DEVICE, 'r+');
   const data = [`fd=${fd}`, 'rootmode=40000', 'user_id=0', `group_id=${process.getgid?.()}`];
   try {
@@ -27,9 +28,15 @@ function attachAsRoot(options: DriverOptions): number {
 }
 
 function attachAsUser(options: DriverOptions): number {
-  const { store, mountpoint, readOnly, allowOther } = options;
+  const { store, mountpoint, readOnly, allowOther, noExec } = options;
   const names = [`fsname=${store.replace(/[\\,]/g, '\\$&')}`, `subtype=${FILESYSTEM_SUBTYPE}`];
-  const list = [...names, 'noatime', readOnly ? 'ro' : 'rw', ...commonOptions(options)];
+  const list = [
+    ...names,
+    'noatime',
+    readOnly ? 'ro' : 'rw',
+    noExec ? 'noexec' : 'exec',
+    ...commonOptions(options),
+  ];
   let fd: number;
   try {
     fd = openFuseChannel(mountpoint, list.join(','));

@@ -22,12 +22,12 @@ const fcntl = libc('int fcntl(int fd, int command, int argument)');
 const poll = libc('int poll(void *descriptors, unsigned long count, int timeout)');
 const close = libc('int close(int fd)');
 
-function optionList({ store, readOnly }: DriverOptions): string {
+function optionList({ store, readOnly, noExec }: DriverOptions): string {
   const names = [`fsname=${store.replace(/[\\,]/g, '\\$&')}`, `subtype=${FILESYSTEM_SUBTYPE}`];
   // Nothing can tell the kernel of a restore, so it keeps no name and no attribute.
   const uncached = ['entry_timeout=0', 'negative_timeout=0', 'attr_timeout=0'];
   const rest = ['default_permissions', 'use_ino', 'big_writes', 'noatime', readOnly ? 'ro' : 'rw'];
-  return `-o${[...names, ...uncached, ...rest].join(',')}`;
+  return `-o${[...names, ...uncached, ...rest, noExec ? 'noexec' : 'exec'].join(',')}`;
 }
 
 /** A mount that libfuse's threads serve, by calling back on this one. */

@@ -1,0 +1,135 @@
+// The habits of Linux programs: mount(8), completion, the manual, terminals, and finding out what is wrong.
+import assert from 'node:assert/strict';
+import { spawnSync } from 'node:child_process';
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { COMMANDS } from '#varve/cli/commands.js';
+import { manPage } from '../../scripts/manual.js';
+import {
+  isMounted,
+  isRunning,
+  mounted,
+  scratch,
+  shell,
+  succeed,
+  TestVolume,
+  VARVE,
+  varve,
+  waitUntil,
+} from '../support/varve.js';
+
+/** A directory with a `varve` program in it, and the line that puts it on the path. */
+function installed(t) {
+  const bin = scratch(t);
+  fs.writeFileSync(join(bin, 'varve'), `#!/bin/sh\nexec '${process.execPath}' '${VARVE}' "$@"\n`, {
+    mode: 0o755,
+  });
+  return { bin, onPath: `unset -f varve; export PATH=${bin}:$PATH` };
+}
+
+test('mount(8), fstab, df and findmnt know a Varve mount', (t) => {
+  const parent = scratch(t);
+  // mount(8) gives its helpers the default path, so the program goes in a directory that is on it.
+  const script = String.raw`mount --bind ${installed(t).bin} /usr/local/bin
+    varve init 'my store' >/dev/null; mkdir work
+    trap 'mountpoint -q work && varve unmount work' EXIT
+    mount -t fuse.varve 'my store' work
+    printf '#!/bin/sh\n' > work/f; chmod +x work/f; work/f; varve -C work snapshot --tag one >/dev/null
+    findmnt -nr -o FSTYPE,SOURCE,VFS-OPTIONS work; df --output=fstype,avail work | tail -1 | grep -qE 'fuse.varve +[1-9]'
+    umount work
+    echo "$PWD/my\\040store $PWD/work fuse.varve at=one,noexec,nofail,x-systemd.automount 0 0" > fstab
+    mount --fstab fstab --all; findmnt -nr -o VFS-OPTIONS work; ls work; varve unmount work
+    mount -t fuse.varve -o colour=red 'my store' work 2>&1 || mount -t fuse.varve missing work 2>&1 || ls`;
+  fs.writeFileSync(join(parent, 'script'), script);
+  const lines = shell(parent, 'unshare --mount bash -eu script').split('\n');
+  assert.deepEqual(lines.slice(0, 3), [
+    `fuse.varve ${parent}/my\\x20store rw,nosuid,nodev,noatime`,
+    'ro,nosuid,nodev,noexec,noatime',
+    'f',
+  ]);
+  assert.match(lines[3], /unknown mount option "colour=red"/);
+  assert.match(lines[5], /missing is not a Varve store/);
+  assert.deepEqual(lines.slice(7), ['fstab', 'my store', 'script', 'work', '']);
+});
+
+test('completion knows commands, options, branches and tags', (t) => {
+  const volume = mounted(t);
+  volume.shell(`varve snapshot --tag 'm$(x)'; varve branch more`);
+  const offered = (...words) =>
+    JSON.parse(succeed(['--json', 'completion', 'bash', '--', ...words], { cwd: volume.directory }));
+  assert.deepEqual(offered('sn'), ['snapshot']);
+  assert.deepEqual(offered('commit', '--t'), ['--tag']);
+  assert.deepEqual(offered('switch', 'm'), ['main', 'more']);
+  assert.deepEqual(offered('-C', volume.store, 'diff', 'main', 'm'), ['main', 'more', 'm$(x)']);
+  assert.deepEqual(offered('log', 'main..mo'), ['main..more']);
+  assert.deepEqual(offered('mount', 'x', '--driver', '=', 'k'), ['kernel']);
+  assert.deepEqual(offered('mount', 'x', '--store', volume.store, '--branch', 'mo'), ['more']);
+  assert.deepEqual(offered('restore', 'main', ''), []);
+
+  const { onPath } = installed(t);
+  const bash = `source <(varve completion bash); COMP_WORDS=(varve tag -d m); COMP_CWORD=3; _varve; echo "\${COMPREPLY[@]}"`;
+  assert.equal(volume.shell(`${onPath}; ${bash}`), 'm\\$\\(x\\)\n');
+  const typed = String.raw`autoload -U compinit; compinit -u -D; source <(varve completion zsh)\nvarve switch mo\t\nexit\n`;
+  volume.shell(`${onPath}; printf '${typed}' | TERM=xterm script -qec 'zsh -f' /dev/null`);
+  assert.equal(volume.json('status').branch, 'more');
+});
+
+test('every command has help with examples, and a part of the man page', async () => {
+  const page = spawnSync('groff', ['-man', '-ww', '-Tascii', '-P-cbou', '-rLL=200n'], {
+    input: await manPage('1.0'),
+    encoding: 'utf8',
+  });
+  assert.deepEqual([page.status, page.stderr], [0, '']);
+  for (const [name, load] of Object.entries(COMMANDS)) {
+    const { examples } = (await load()).default;
+    assert.ok(
+      examples.some(([typed]) => typed.includes(` ${name}`)),
+      name,
+    );
+    for (const [typed] of examples) assert.ok(page.stdout.includes(typed), typed);
+  }
+});
+
+test('a terminal gets colour and a pager, and names that cannot upset it', (t) => {
+  const volume = mounted(t);
+  volume.shell(String.raw`touch $'a\e[2Jb'`);
+  const { onPath } = installed(t);
+  const onTerminal = (settings) =>
+    volume.shell(`${onPath}; TERM=xterm ${settings} script -qec 'varve diff' /dev/null`);
+  const name = String.raw`"a\033[2Jb"`;
+  assert.equal(onTerminal('PAGER='), `\x1b[32madded   \x1b[39m  ${name}\r\n`);
+  assert.equal(onTerminal('NO_COLOR=1 PAGER="sed s/^/paged;/"'), `paged;added     ${name}\r\n`);
+  assert.equal(onTerminal('NO_COLOR=1 PAGER=no-such-pager'), `added     ${name}\r\n`);
+});
+
+test('doctor names each problem, with its fix', async (t) => {
+  const volume = new TestVolume(join(scratch(t), 'my work')).mount();
+  const finding = (check, options) =>
+    JSON.parse(varve(['doctor', '--json'], options).stdout).find((each) => each.check === check);
+  for (const check of [
+    'FUSE device',
+    'fusermount3',
+    'permission to mount',
+    'native modules',
+    `mount ${volume.directory}`,
+  ]) {
+    assert.equal(finding(check).ok, true, check);
+  }
+  const noDevice = ['unshare', '--mount', 'sh', '-c', 'mount -t tmpfs none /dev && exec "$@"', 'sh'];
+  assert.match(finding('FUSE device', { prefix: noDevice }).fix, /modprobe fuse/);
+  assert.match(
+    finding('permission to mount', { prefix: ['setpriv', '--bounding-set=-sys_admin'] }).fix,
+    /SYS_ADMIN/,
+  );
+
+  process.kill(volume.pid, 'SIGKILL');
+  await waitUntil('the daemon is gone', () => !isRunning(volume.pid));
+  const { status, stdout } = varve(['doctor']);
+  assert.equal(status, 1);
+  assert.ok(
+    stdout.includes(`its daemon has stopped\n         fix: run \`varve mount '${volume.directory}'\``),
+    stdout,
+  );
+  assert.ok(isMounted(volume.directory));
+});
