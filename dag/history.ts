@@ -8,15 +8,17 @@ import { decodeVersion, encodeVersion, type Version, type VersionFields } from '
 
 const INDEX_BATCH = 10_000;
 
+type IndexedStore = Store & { isIndexed(hash: Hash): boolean };
+
 /** The versions of one store, and the index of their ancestry, which it fills from them on demand. */
 export class History {
-  readonly #store: Store;
+  readonly #store: IndexedStore;
   readonly #indexPath: string;
   readonly #versions = new LRUCache<Hash, Version>({ max: 1024 });
   #ancestry: Ancestry | undefined;
   #private: Ancestry | undefined;
 
-  constructor(store: Store, indexPath: string) {
+  constructor(store: IndexedStore, indexPath: string) {
     this.#store = store;
     this.#indexPath = indexPath;
   }
@@ -28,6 +30,11 @@ export class History {
       this.#versions.set(id, version);
     }
     return version;
+  }
+
+  /** The ancestry index goes on listing a version that was collected. */
+  isStored(id: Hash): boolean {
+    return this.#store.isIndexed(id);
   }
 
   /** Puts a new version in the store. The caller commits the store, and then points a ref at it. */

@@ -9,6 +9,8 @@ import { REF } from './ref-names.js';
 import type { Refs } from './refs.js';
 
 const MIN_PREFIX_DIGITS = 4;
+/** Some of the ids with a prefix may be of versions that were collected. */
+const MAX_CANDIDATES = 256;
 /** Where a name is looked for, in order. */
 const NAMED = [REF.head, REF.tag, REF.remote];
 const STEP = /([~^])(\d*)|@\{([^{}]*)\}/g;
@@ -159,7 +161,12 @@ function* knownNames(refs: Refs): Generator<string> {
 
 function resolvePrefix({ refs, history }: RevisionContext, text: string): Hash | undefined {
   if (text.length < MIN_PREFIX_DIGITS || !/^[0-9a-f]{1,64}$/i.test(text)) return undefined;
-  const find = (): Hash[] => history.ancestry().idsWithPrefix(text.toLowerCase(), 2);
+  const find = (): Hash[] =>
+    history
+      .ancestry()
+      .idsWithPrefix(text.toLowerCase(), MAX_CANDIDATES)
+      .filter((id) => history.isStored(id))
+      .slice(0, 2);
   if (find().length === 0) {
     for (const kind of [...NAMED, REF.checkpoint, REF.merging])
       for (const { value } of refs.list(kind)) history.ancestry([value as Hash]);

@@ -15,6 +15,8 @@ export class Marker {
   readonly #skipsDamage: boolean;
   readonly #onBlob: ((hash: Hash) => void) | undefined;
   #pruned: ReadonlySet<Hash> = new Set();
+  /** Counts the absent blobs met under roots that may be partial. */
+  #gaps = 0;
   /** How many blobs were passed over because they could not be read. */
   unreadable = 0;
 
@@ -64,22 +66,34 @@ export class Marker {
   }
 
   #markHistory(tip: Hash, mayBePartial: boolean): void {
-    const waiting = [tip];
+    const [waiting, doubtful, gaps] = [[tip], new Set<Hash>(), this.#gaps];
     for (let id = waiting.pop(); id !== undefined; id = waiting.pop()) {
-      if (this.#versionIds.has(id) || !this.#isReadable(id, mayBePartial)) continue;
+      if (this.#versionIds.has(id) || doubtful.has(id) || !this.#isReadable(id, mayBePartial)) continue;
       const { root, parents } = this.#versions.history.read(id);
-      this.#add(this.#versionIds, id);
+      this.#add(mayBePartial ? this.#data : this.#versionIds, id);
+      if (mayBePartial) doubtful.add(id);
       if (!this.#pruned.has(id)) this.#markTree(root, mayBePartial);
       waiting.push(...parents);
     }
+    if (this.#gaps === gaps) for (const id of doubtful) this.#versionIds.add(id);
   }
 
+  /** A node with a gap under it is kept, but not as done with: a fetch may fill the gap, and then name it. */
   #markTree(root: Hash, mayBePartial: boolean): void {
     if (this.#nodes.has(root)) return;
     const { scheme, store } = this.#versions;
+    const gapsBefore = new Map<Hash, number>();
     scheme.walk(store, root, {
-      node: (hash) =>
-        !this.#nodes.has(hash) && this.#isReadable(hash, mayBePartial) && this.#add(this.#nodes, hash),
+      node: (hash) => {
+        if (this.#nodes.has(hash) || !this.#isReadable(hash, mayBePartial)) return false;
+        this.#add(mayBePartial ? this.#data : this.#nodes, hash);
+        if (mayBePartial) gapsBefore.set(hash, this.#gaps);
+        return true;
+      },
+      leave: (hash) => {
+        if (gapsBefore.get(hash) === this.#gaps) this.#nodes.add(hash);
+        gapsBefore.delete(hash);
+      },
       data: (hash) => this.#add(this.#data, hash),
     });
   }
@@ -92,7 +106,10 @@ export class Marker {
   /** False for a blob to pass over. One that must be there is left to fail when it is read. */
   #isReadable(hash: Hash, mayBeAbsent: boolean): boolean {
     const { store } = this.#versions;
-    if (mayBeAbsent && !store.isIndexed(hash)) return false;
+    if (mayBeAbsent && !store.isIndexed(hash)) {
+      this.#gaps++;
+      return false;
+    }
     try {
       if (this.#skipsDamage) store.get(hash);
       return true;

@@ -64,7 +64,7 @@ export function planPrune(versions: VersionStore, rules: KeepRules, now: number 
   function* unpruned(from: Hash[]): Generator<Version> {
     for (const id of ancestry.history(from)) if (!versions.isPruned(id)) yield history.read(id);
   }
-  const kept = new Set(tips);
+  const kept = new Set([...tips, ...tipsOf(versions, [REF.lent])]);
   addMergeBases(ancestry, branches, kept);
   // A tag that no branch reaches has a line of history of its own.
   for (const tip of new Set([...tipsOf(versions, [REF.head]), ...ancestry.headsOfAncestors(tips)])) {

@@ -8,7 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { collect } from '#varve/dag/collection/collect.js';
 import { excludeCollection } from '#varve/store/exclude-collection.js';
 import { LOCK } from '#varve/store/store-locks.js';
-import { ListStore, listStores, namesOf } from '../support/list-store.js';
+import { bytesOf, ListStore, listStores, namesOf } from '../support/list-store.js';
 import { scratch } from '../support/varve.js';
 
 const NOW = { expireNow: true };
@@ -105,6 +105,23 @@ test('a tag on a dead version either keeps it whole or is refused', async (t) =>
     if (isTagged) assert.equal(store.readAll(root) + store.readAll(store.rootOf(parents[0])), 3);
   });
   assert.equal(outcomes.size, 2);
+});
+
+test('a root that is pinned while part of it is absent is walked again once a ref names it', async (t) => {
+  const [store, reopen] = listStores(t, scratch(t));
+  fill(store);
+  const fetcher = reopen();
+  const leaf = { nodes: [], data: DEAD.map((name) => store.nameOf(bytesOf(name))) };
+  const root = fetcher.node([store.nameOf(JSON.stringify(leaf))], []);
+  fetcher.store.commit();
+  const pin = fetcher.pin('root', root);
+  const onStep = (step) => {
+    if (step !== 'surveyed') return;
+    fetcher.set('work/fetched', fetcher.tree(DEAD));
+    pin.release();
+  };
+  await collect(store, { ...NOW, onStep });
+  assert.equal(store.readAll(root), 6);
 });
 
 test('a reader finds blobs that have moved', (t) =>

@@ -14,6 +14,7 @@ export const listScheme = {
     const { nodes, data } = JSON.parse(store.get(root));
     for (const each of data) visitor.data(each);
     for (const each of nodes) this.walk(store, each, visitor);
+    visitor.leave?.(root);
   },
 };
 
