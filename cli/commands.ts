@@ -20,6 +20,11 @@ export const COMMANDS: Record<string, () => Promise<{ default: Command }>> = {
   resolve: () => import('./commands/resolve.js'),
   'merge-base': () => import('./commands/merge-base.js'),
 
+  import: () => import('./commands/import.js'),
+  export: () => import('./commands/export.js'),
+  cat: () => import('./commands/cat.js'),
+  ls: () => import('./commands/ls.js'),
+
   check: () => import('./commands/check.js'),
   gc: () => import('./commands/gc.js'),
   prune: () => import('./commands/prune.js'),

@@ -1,15 +1,17 @@
 import { existsSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { fromText } from '../base/bytes.js';
 import { FIRST_BRANCH, REF } from '../dag/ref-names.js';
 import type { StoreAccess } from '../dag/version-store.js';
 import { filesystemScheme } from '../scheme/filesystem/filesystem-scheme.js';
 import { isVacant } from '../store/store-directory.js';
-import { type ImportOptions, importDirectory } from './import-directory.js';
+import { importDirectory } from './import-directory.js';
 import { Repository } from './repository.js';
 import { whileUnfinished } from './unfinished-store.js';
+import type { ImportOptions } from './tree-import.js';
 
 /** A directory that becomes a new store's first version. */
-export interface FirstVersion extends Pick<ImportOptions, 'onEntry'> {
+export interface FirstVersion extends Pick<ImportOptions, 'onProgress'> {
   directory: string;
   author: string;
 }
@@ -38,7 +40,7 @@ export function createStore(access: StoreAccess, first?: FirstVersion): () => vo
 function importFirst(repository: Repository, { directory, author, ...options }: FirstVersion): void {
   const { store, history, refs, access } = repository;
   const root = filesystemScheme.apply(store, filesystemScheme.empty(store), (editor) =>
-    importDirectory(editor, directory, { ...options, exclude: access.path }),
+    importDirectory(editor, fromText(directory), { ...options, exclude: [access.path] }),
   );
   const about = { time: Date.now(), author, message: `Import ${directory}`, automatic: false };
   const { id } = history.write({ scheme: filesystemScheme.name, root, parents: [], ...about });

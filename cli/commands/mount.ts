@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import { codeOf, present, VarveError } from '../../base/errors.js';
+import { fromText } from '../../base/bytes.js';
 import { resolveRevision } from '../../dag/revision.js';
 import type { StoreAccess } from '../../dag/version-store.js';
 import { BranchHandle, findWriter } from '../../mount/branch-handle.js';
@@ -17,11 +18,11 @@ import { Repository } from '../../volume/repository.js';
 import { clearUnfinishedStore } from '../../volume/unfinished-store.js';
 import { defineCommand } from '../command.js';
 import { author, hostPath } from '../environment.js';
-import { Progress } from '../progress.js';
 import { startDaemon } from '../start-daemon.js';
 import { keyOf, newStoreAccess, storeAccess } from '../store-access.js';
 import { defaultStore } from '../target.js';
 import { printable } from '../text.js';
+import { directoryBytes, Transfer } from '../transfer.js';
 
 interface Wanted {
   branch: string | undefined;
@@ -35,12 +36,12 @@ function makeStore(access: StoreAccess, from: string | undefined): () => void {
   if (statSync(from, { throwIfNoEntry: false })?.isDirectory() !== true) {
     throw new VarveError('not-found', `${from} is not a directory`, 'give --from the directory to import');
   }
-  const progress = new Progress('Importing', 'file');
+  const { progress, onProgress } = new Transfer('Importing', () => directoryBytes(fromText(from)));
   try {
     return createStore(access, {
       directory: from,
       author: author(),
-      onEntry: (bytes) => progress.add(bytes),
+      onProgress,
     });
   } finally {
     progress.finish();

@@ -3,6 +3,7 @@ import { createBranch, deleteBranch, renameBranch } from './branch.js';
 import type { Command } from './command.js';
 import { merge } from './merge.js';
 import { resolve } from './resolve.js';
+import { recordImport } from './import.js';
 import { restore } from './restore.js';
 import { snapshot } from './snapshot.js';
 import { switchBranch } from './switch.js';
@@ -20,6 +21,7 @@ const COMMANDS = {
   resolve,
   restore,
   snapshot,
+  recordImport,
 };
 
 export type CommandName = keyof typeof COMMANDS;
