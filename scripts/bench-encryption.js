@@ -45,9 +45,12 @@ try {
   console.log(`passphrase: ${unlocking.toFixed(2)} s`);
   const random = join(scratch, 'random');
   fs.mkdirSync(random);
-  for (let done = 0; done < Number(mebibytes); done++) fs.appendFileSync(join(random, 'data'), randomBytes(2 ** 20));
+  for (let done = 0; done < Number(mebibytes); done++)
+    fs.appendFileSync(join(random, 'data'), randomBytes(2 ** 20));
   for (const [name, directory] of Object.entries({ files: resolve(given), random })) {
-    const runs = Array.from({ length: Number(rounds) }, () => [undefined, key].map((each) => measure(scratch, directory, each)));
+    const runs = Array.from({ length: Number(rounds) }, () =>
+      [undefined, key].map((each) => measure(scratch, directory, each)),
+    );
     for (const step of ['import', 'export']) {
       const [plain, sealed] = [0, 1].map((side) => Math.min(...runs.map((run) => run[side][step])));
       const times = `plain ${plain.toFixed(2)} s, encrypted ${sealed.toFixed(2)} s`;

@@ -80,6 +80,14 @@ export class BlobCodec {
     return bytes;
   }
 
+  /**
+   * `decode`, for a record that this store wrote or has decoded before. A seal covers the name and every byte, so
+   * hashing them again would find no damage that it misses.
+   */
+  decodeOwn(blob: EncodedBlob): Buffer {
+    return this.#sealKey === undefined ? this.decode(blob) : this.#expand(this.#unseal(blob));
+  }
+
   #unseal(blob: EncodedBlob): EncodedBlob {
     if (this.#sealKey === undefined) return blob;
     const payload = this.#sealKey.open(sealedUnder(blob), blob.payload);

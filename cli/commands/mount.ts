@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
-import { codeOf, present, VarveError } from '../../base/errors.js';
 import { fromText } from '../../base/bytes.js';
+import { codeOf, present, VarveError } from '../../base/errors.js';
 import { resolveRevision } from '../../dag/revision.js';
 import type { StoreAccess } from '../../dag/version-store.js';
 import { BranchHandle, findWriter } from '../../mount/branch-handle.js';
