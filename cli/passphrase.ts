@@ -54,7 +54,7 @@ function readFile(typed: string, flag: string): string {
 
 /** Drops what an editor adds. Anything else that could not be typed again is refused, and never guessed at. */
 function checked(text: string, what: string): string {
-  const passphrase = text.replace(/^\ufeff/, '').replace(/[\r\n]+$/, '');
+  const passphrase = text.replace(/^\ufeff/, '').replace(/[\r\n]\s*$/, '');
   if (/[\ufffd\0]/.test(passphrase)) {
     throw new VarveError('usage', `${what} is not UTF-8 text`, 'save it, or type it, as UTF-8');
   }

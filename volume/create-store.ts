@@ -7,8 +7,8 @@ import { filesystemScheme } from '../scheme/filesystem/filesystem-scheme.js';
 import { isVacant } from '../store/store-directory.js';
 import { importDirectory } from './import-directory.js';
 import { Repository } from './repository.js';
-import { whileUnfinished } from './unfinished-store.js';
 import type { ImportOptions } from './tree-import.js';
+import { whileUnfinished } from './unfinished-store.js';
 
 /** A directory that becomes a new store's first version. */
 export interface FirstVersion extends Pick<ImportOptions, 'onProgress'> {

@@ -96,7 +96,7 @@ test('a passphrase file is read as any editor saves it, or refused with the caus
     return givenPassphrase({ file, flag: '--passphrase-file' });
   };
   const wide = () => Buffer.from(`\ufeff${PASSPHRASE}\r\n`, 'utf16le');
-  const endings = ['', '\n', '\r\n', '\r', '\n\n'].map((end) => PASSPHRASE + end);
+  const endings = ['', '\n', '\r\n', '\r', '\n \n'].map((end) => PASSPHRASE + end);
   for (const form of [...endings, `\ufeff${PASSPHRASE}\r\n`, wide(), wide().swap16()]) {
     assert.equal(read(form), PASSPHRASE);
   }

@@ -1,9 +1,9 @@
 import { abortMerge } from './abort-merge.js';
 import { createBranch, deleteBranch, renameBranch } from './branch.js';
 import type { Command } from './command.js';
+import { recordImport } from './import.js';
 import { merge } from './merge.js';
 import { resolve } from './resolve.js';
-import { recordImport } from './import.js';
 import { restore } from './restore.js';
 import { snapshot } from './snapshot.js';
 import { switchBranch } from './switch.js';
