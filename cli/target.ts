@@ -88,10 +88,18 @@ export class Target {
     return fixed === undefined ? context : { ...context, head: fixed.head };
   }
 
-  /** The working state as it is now, with all changes so far. */
+  /** The working state as it is now, with all changes so far. It stays readable, though the mount moves on. */
   async workingRoot(): Promise<Hash> {
-    if (this.#mount !== undefined) return (await this.#mount.client.call('flush')).root;
-    return (await this.#handle()).flush();
+    const repository = await this.repository();
+    const { LOCK } = await import('../store/store-locks.js');
+    const collectorWaits = repository.store.locks.share(LOCK.commands);
+    try {
+      const root = (await this.#mount?.client.call('flush'))?.root ?? (await (await this.#handle()).flush());
+      repository.noteRead(root);
+      return root;
+    } finally {
+      collectorWaits.release();
+    }
   }
 
   async execute<Name extends CommandName>(name: Name, argument: ArgumentOf<Name>): Promise<ResultOf<Name>> {

@@ -12,7 +12,7 @@ import { prepareMountPoint, storeMountedOn } from '../../mount/mount-point.js';
 import { lockPath } from '../../mount/path-lock.js';
 import { shownBranch } from '../../mount/shown-branch.js';
 import { isStore, isVacant } from '../../store/store-directory.js';
-import { StoreLocks } from '../../store/store-locks.js';
+import { LOCK, StoreLocks } from '../../store/store-locks.js';
 import { createStore } from '../../volume/create-store.js';
 import { Repository } from '../../volume/repository.js';
 import { clearUnfinishedStore } from '../../volume/unfinished-store.js';
@@ -138,9 +138,12 @@ export default defineCommand({
       });
     };
     try {
+      const locks = new StoreLocks(store);
+      const collectorWaits = locks.share(LOCK.commands);
       const shows = await whatToShow(access, mountpoint, flags);
       // The daemon pins it too, but takes a moment to start.
-      if (typeof shows !== 'string') new StoreLocks(store).pin('root', shows.root);
+      if (typeof shows !== 'string') locks.pin('root', shows.root);
+      collectorWaits.release();
       const limits = { allowOther: flags['allow-other'] === true, noExec: flags['no-exec'] === true };
       const options = { access, mountpoint, shows, driver: flags.driver, ...limits, author: author() };
       if (flags.foreground) await (await import('../serve-mount.js')).serveMount(options, announce);
