@@ -1,8 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, writeFileSync } from 'node:fs';
+import { constants, existsSync, writeSync } from 'node:fs';
 import { text } from 'node:stream/consumers';
 import { codeOf, reasonOf, VarveError } from '../base/errors.js';
+import { withFile } from '../base/files.js';
 import { type MountEntry, readMountTable } from './mount-table.js';
 import { describeUsers } from './users.js';
 
@@ -61,7 +62,7 @@ export async function abortConnection(entry: MountEntry): Promise<void> {
   const control = `${CONNECTIONS}/${device.split(':')[1]}/abort`;
   if (existsSync(control)) {
     try {
-      writeFileSync(control, '1', { flag: 'r+' });
+      withFile(control, constants.O_WRONLY, (fd) => writeSync(fd, '1'));
       return;
     } catch (error) {
       if (codeOf(error) === 'ENOENT') return;

@@ -37,10 +37,10 @@ async function kills({ rounds, seed }) {
       while (results.length < rounds && results.length % ROUNDS_PER_STORE !== 0);
     });
     const sum = (name) => results.reduce((total, result) => total + result[name], 0);
-    const most = (name) => Math.max(...results.map((result) => result[name])).toFixed(0);
+    const oldest = Math.max(...results.map(({ ageMs }) => ageMs)).toFixed(0);
     console.log(
       `${results.length} kills, ${sum('steps')} operations, ${sum('lost')} lost;`,
-      `lost ones spanned at most ${most('spanMs')} ms, and were at most ${most('ageMs')} ms old`,
+      `the oldest of those was ${oldest} ms old`,
     );
   }
   const late = results.filter(({ ageMs }) => ageMs > PROMISED_MS).length;
@@ -54,7 +54,8 @@ async function steps() {
       const volume = new SabotagedVolume(work).mount();
       for (let step = 1, name = ''; name !== undefined; step++) {
         name = await killAtStep(volume, command, step);
-        const where = name === undefined ? 'after the end' : `before ${name.replace(/\/.*/, basename)}`;
+        const where =
+          name === undefined ? 'after the end' : `before ${name.replace(/\/.*/, (path) => basename(path))}`;
         console.log(`${command} ${step}: killed ${where}`);
       }
     });

@@ -32,10 +32,7 @@ function recover(volume, workload) {
   return lost;
 }
 
-/**
- * Gives how many steps were acknowledged and lost. `spanMs` is the time from the first lost one to the last, and
- * `ageMs` from the first to the kill.
- */
+/** Gives how many steps were acknowledged and lost, and how long before the kill the first of them was. */
 export async function killAtRandom(volume, seed) {
   const workload = await Workload.start(volume.directory, seed, clock);
   const { random } = workload;
@@ -50,10 +47,9 @@ export async function killAtRandom(volume, seed) {
   } finally {
     await killed;
   }
-  const lost = recover(volume, workload).map(({ doneAt }) => doneAt);
-  const first = lost[0] ?? killedAt[0];
-  const times = { spanMs: (lost.at(-1) ?? first) - first, ageMs: killedAt[0] - first };
-  return { steps: workload.steps.length, lost: lost.length, ...times };
+  const lost = recover(volume, workload);
+  const ageMs = killedAt[0] - (lost[0]?.doneAt ?? killedAt[0]);
+  return { steps: workload.steps.length, lost: lost.length, ageMs };
 }
 
 /** Kills a `SabotagedVolume` before one step of a command, and names that step. Undefined past the last one. */
