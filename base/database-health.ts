@@ -25,6 +25,15 @@ export function damageIn(work: () => unknown): string | undefined {
   }
 }
 
+/** Gives undefined in place of what damage keeps from being read. */
+export function unlessDamaged<T>(read: () => T): T | undefined {
+  let value: T | undefined;
+  damageIn(() => {
+    value = read();
+  });
+  return value;
+}
+
 export const needsRepair = (message: string, cause?: unknown): VarveError =>
   new VarveError('damaged', message, 'run `varve check --repair`', cause);
 

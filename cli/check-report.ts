@@ -56,7 +56,6 @@ function fileLine({ path, lost, branches, version }: TouchedFile): string {
 
 export function checkJson(check: VolumeCheck): Record<string, unknown> {
   return {
-    ok: check.isClean,
     checked: { ...check.totals, versions: check.inspection?.history.versionCount ?? 0 },
     problems: check.findings.problems(),
     lostBlobs: check.findings.lostCount,
@@ -67,7 +66,7 @@ export function checkJson(check: VolumeCheck): Record<string, unknown> {
   };
 }
 
-export function* checkLines(check: VolumeCheck, didReadData: boolean): Generator<string> {
+export function* checkLines(check: VolumeCheck, ok: boolean, didReadData: boolean): Generator<string> {
   const { findings, totals, inspection } = check;
   yield* section(
     'Problems',
@@ -82,6 +81,6 @@ export function* checkLines(check: VolumeCheck, didReadData: boolean): Generator
   }
   if (findings.lostCount > 0)
     yield `The store needs ${counted(findings.lostCount, 'blob')} that it cannot read.`;
-  if (check.isClean)
+  if (ok)
     yield didReadData ? 'No damage found.' : 'No damage found. Add --read-data to read file contents too.';
 }

@@ -16,7 +16,7 @@ export interface Moment {
 
 export const checkpointPrefix = (branch: string): string => `${REF.checkpoint}${branch}:`;
 
-const checkpointRef = (branch: string, time: number): string =>
+export const checkpointRef = (branch: string, time: number): string =>
   checkpointPrefix(branch) + String(time).padStart(TIME_DIGITS, '0');
 
 /** A branch's checkpoints, newest first. Retention keeps them few. */

@@ -37,7 +37,7 @@ export function checkStore({ path, key }: StoreAccess, scheme: Pick<Scheme, 'nam
 }
 
 /** A lost database is never made anew and empty, which would pass every blob off as unused. */
-function openPart<Part>(store: string, files: string[], open: () => Part): Part {
+export function openPart<Part>(store: string, files: string[], open: () => Part): Part {
   if (files.every((file) => isBlank(join(store, file))) && packNames(store).length > 0) {
     throw needsRepair(`the store ${store} has lost ${files.join(' and ')}`);
   }

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { LRUCache } from 'lru-cache';
-import { isDamage } from '../base/database-health.js';
+import { isDamage, unlessDamaged } from '../base/database-health.js';
 import { damaged } from '../base/errors.js';
 import { BlobCodec } from './blob-codec.js';
 import { BlobIndex } from './blob-index.js';
@@ -22,6 +22,7 @@ export interface PackStoreLimits {
 const DEFAULT_LIMITS: PackStoreLimits = { packBytes: 32 * 2 ** 20, cacheBytes: 16 * 2 ** 20 };
 /** Bounds the writer's table of locations when blobs are tiny. */
 const MAX_PACK_BLOBS = 32_768;
+const SPARES_AT_ONCE = 1000;
 const CACHE_ENTRY_OVERHEAD = 256;
 
 /**
@@ -112,6 +113,16 @@ export class PackStore implements Store {
       // After a failed sync the kernel may have dropped the bytes, so the pack is never tried again.
       this.#closeWriter();
     }
+  }
+
+  /** Gives each of these blobs a spare, unless it has one or cannot be read. */
+  keepSpares(hashes: Iterable<Hash>): void {
+    for (const hash of hashes) {
+      const bytes = this.spares.find(hash) === undefined ? unlessDamaged(() => this.get(hash)) : undefined;
+      if (bytes !== undefined) this.spares.add(this.#codec.encode(hash, bytes));
+      if (this.spares.waiting >= SPARES_AT_ONCE) this.spares.commit();
+    }
+    this.spares.commit();
   }
 
   /** Ends a piece of work, once refs reach all of it that should stay. */

@@ -1,35 +1,85 @@
 import { VarveError } from '../../base/errors.js';
+import type { BlobSource } from '../../dag/repair/blob-source.js';
+import type { StoreAccess } from '../../dag/version-store.js';
+import type { VolumeCheck } from '../../volume/check/volume-check.js';
+import { checkJson, checkLines, mapped, StepMeter, section } from '../check-report.js';
 import { defineCommand } from '../command.js';
+import { hostPath } from '../environment.js';
+import { storeAccess } from '../store-access.js';
+import { printable } from '../text.js';
+
+/** Where a repair may look for lost blobs, in order. */
+async function blobSources(otherStore: string | undefined): Promise<BlobSource[]> {
+  const { storeSource } = await import('../../dag/repair/blob-source.js');
+  return otherStore === undefined ? [] : [storeSource(await storeAccess(otherStore))];
+}
+
+function damageFound({ path }: StoreAccess, check: VolumeCheck, blocked: string[] | undefined): VarveError {
+  const { findings } = check;
+  if (blocked?.length) {
+    const hint = 'unmount it everywhere, and run `varve check --repair` again';
+    return new VarveError('damaged', `cannot ${blocked.join(' or ')} while the store ${path} is in use`, hint);
+  }
+  if (blocked === undefined) return new VarveError('damaged', `the store ${path} is damaged`, 'run `varve check --repair`');
+  if (findings.lostCount === 0) {
+    const hint = findings.has('settings') ? 'correct the file "config" by hand' : 'export what you need to a new store';
+    return new VarveError('damaged', `the store ${path} has problems that a repair cannot mend`, hint);
+  }
+  const hint = 'write the same content again, or add `--from` and a backup of the store; all else is usable';
+  return new VarveError('damaged', `the store ${path} has lost data`, hint);
+}
 
 export default defineCommand({
-  summary: 'Verify the store, and name the files and versions that damage touches',
-  details: 'It changes nothing, and mounts may go on writing. The exit code is 4 if it finds damage.',
+  summary: 'Verify the store, name the files and versions that damage touches, and repair it',
+  details:
+    'Mounts may go on writing. The exit code is 4 if damage is found, or with --repair, if any remains. ' +
+    'A repair deletes nothing that cannot be made again: it moves damaged files to "damaged" in the store.',
   options: {
     'read-data': { type: 'boolean', describe: 'Also read every blob, and verify it with two hashes' },
+    repair: { type: 'boolean', describe: 'Read every blob, mend what can be mended, and say what is lost' },
+    from: { type: 'string', requiresArg: true, describe: 'With --repair, take lost blobs from this other store' },
   },
   examples: [
     ['varve check', 'Verify every structure'],
     ['varve check --read-data', 'Verify every byte'],
+    ['varve check --repair --from /backup/work.varve', 'Repair, with the help of a backup'],
   ],
 
-  async run({ flags }, { output, target }) {
-    const { VolumeCheck } = await import('../../volume/check/volume-check.js');
-    const { checkJson, checkLines, StepMeter } = await import('../check-report.js');
-    const { excludeCollection } = await import('../../store/exclude-collection.js');
+  async run({ flags }, { output, target, directory }) {
+    if (flags.from !== undefined && !flags.repair) {
+      throw new VarveError('usage', '--from is only of use with --repair', 'add --repair');
+    }
     const access = await (await target()).access();
-    const hold = await excludeCollection(access.path);
+    const sources = await blobSources(flags.from && hostPath(directory, flags.from));
     const [meter, readData] = [new StepMeter(), flags['read-data'] === true];
-    let check: ReturnType<typeof VolumeCheck.of> | undefined;
+    const [repairs, blocked]: [string[], string[]] = [[], []];
+    const inspect = async (): Promise<VolumeCheck> => {
+      const { VolumeCheck } = await import('../../volume/check/volume-check.js');
+      if (!flags.repair) return VolumeCheck.of(access, { depth: readData ? 'two hashes' : 'headers', meter });
+      const { repairVolume } = await import('../../volume/check/repair.js');
+      const [onMended, onBlocked] = [(text: string) => repairs.push(text), (text: string) => blocked.push(text)];
+      return repairVolume(access, { readData, meter, sources, onMended, onBlocked });
+    };
+
+    const { excludeCollection } = await import('../../store/exclude-collection.js');
+    const hold = await excludeCollection(access.path, flags.repair ? 'exclusive' : 'shared');
+    let opened: VolumeCheck | undefined;
     try {
-      const done = VolumeCheck.of(access, { readData, meter });
-      check = done;
-      meter.finish();
-      await output.report({ json: () => checkJson(done), text: () => checkLines(done, readData) });
-      if (done.isClean) return undefined;
-      throw new VarveError('damaged', `the store ${access.path} is damaged`);
+      const check = await inspect().finally(async () => {
+        meter.finish();
+        // What was done is told even if a later step fails.
+        if (!output.isJson) await output.write(mapped(section('Repaired', repairs.map(printable)), (line) => `${line}\n`));
+      });
+      opened = check;
+      const ok = check.isClean && blocked.length === 0;
+      await output.report({
+        json: () => ({ ok, ...checkJson(check), repairs: flags.repair ? repairs : undefined }),
+        text: () => checkLines(check, ok, readData || flags.repair === true),
+      });
+      if (!ok) throw damageFound(access, check, flags.repair ? blocked : undefined);
+      return undefined;
     } finally {
-      meter.finish();
-      check?.close();
+      opened?.close();
       hold.release();
     }
   },

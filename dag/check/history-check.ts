@@ -93,6 +93,12 @@ export class HistoryCheck {
     }
   }
 
+  /** The versions that were read, but for pruned ones. */
+  *readable(): Generator<Hash> {
+    const query = 'SELECT rowid, id FROM versions WHERE rowid > ? AND root NOT NULL ORDER BY rowid';
+    for (const [, id] of pagedRows<[number, Hash]>(this.#findings.scratch, query)) yield id;
+  }
+
   /** Versions come newest first. */
   *damaged(kind: DamagedRoot['kind']): Generator<DamagedRoot> {
     const query = `SELECT ${2 ** 48} - rowid, holder, root FROM damaged

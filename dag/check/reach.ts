@@ -1,5 +1,5 @@
 import type { Statement } from '../../base/database.js';
-import { damageIn } from '../../base/database-health.js';
+import { damageIn, unlessDamaged } from '../../base/database-health.js';
 import type { Findings, Meter } from '../../store/check/findings.js';
 import { type Hash, hashBytes, shortHash } from '../../store/hash.js';
 import type { VersionStore } from '../version-store.js';
@@ -27,10 +27,7 @@ export class Reach {
 
   /** The blob's bytes. Without them it is noted as lost. */
   read(hash: Hash): Buffer | undefined {
-    let bytes: Buffer | undefined;
-    damageIn(() => {
-      bytes = this.#versions.store.get(hash);
-    });
+    const bytes = unlessDamaged(() => this.#versions.store.get(hash));
     if (bytes === undefined) this.#findings.markLost(hash);
     else this.#meter.add(bytes.length);
     return bytes;
@@ -38,10 +35,7 @@ export class Reach {
 
   /** Whether a blob that refers to nothing is there, as far as the packs were checked. */
   hasData(hash: Hash): boolean {
-    let isListed = false;
-    damageIn(() => {
-      isListed = !this.#findings.isUnreadable(hash) && this.#versions.store.isIndexed(hash);
-    });
+    const isListed = !this.#findings.isUnreadable(hash) && unlessDamaged(() => this.#versions.store.isIndexed(hash));
     // A blob with one bad record may have a good one in another pack.
     return isListed || this.read(hash) !== undefined;
   }
@@ -49,6 +43,11 @@ export class Reach {
   /** Whether an earlier walk found all under this node in place. */
   isKnownWhole(node: Hash): boolean {
     return this.#known.get(hashBytes(node)) === 1;
+  }
+
+  /** Every node that was read. */
+  *nodes(): Generator<Hash> {
+    yield* this.#findings.scratch.prepare<[], Hash>('SELECT lower(hex(hash)) FROM nodes').pluck().iterate();
   }
 
   /** Whether all that the root needs is there. */

@@ -2,7 +2,7 @@ import { basename, join } from 'node:path';
 import { damageIn, databaseProblem } from '../../base/database-health.js';
 import { codeOf, reasonOf } from '../../base/errors.js';
 import { Findings, type Meter, NO_METER } from '../../store/check/findings.js';
-import { checkPacks, type PackTotals } from '../../store/check/packs.js';
+import { checkPacks, type Depth, type PackTotals } from '../../store/check/packs.js';
 import { checkSpares } from '../../store/check/spares.js';
 import { unsoundDescriptions } from '../../store/description-file.js';
 import { shortHash } from '../../store/hash.js';
@@ -14,8 +14,7 @@ import { HistoryCheck } from './history-check.js';
 import { Reach } from './reach.js';
 
 export interface CheckOptions {
-  /** Read every blob, and not only the ones that hold structure. */
-  readData?: boolean | undefined;
+  depth?: Depth | undefined;
   meter?: Meter | undefined;
 }
 
@@ -34,7 +33,7 @@ export class StoreCheck<Opened extends VersionStore = VersionStore> {
   inspection: Inspection<Opened> | undefined;
 
   /** `open` must not mend anything, or the check would not see it. */
-  run(access: StoreAccess, open: () => Opened, { readData = false, meter = NO_METER }: CheckOptions): void {
+  run(access: StoreAccess, open: () => Opened, { depth = 'headers', meter = NO_METER }: CheckOptions): void {
     const { findings } = this;
     const { path } = access;
     this.#checkFiles(path);
@@ -54,8 +53,8 @@ export class StoreCheck<Opened extends VersionStore = VersionStore> {
     const { versions, history } = this.inspection;
     // Refs before the index: a blob is listed before any ref needs it.
     history.readRefs();
-    this.totals = checkPacks(access, findings, readData, meter);
-    checkSpares(access, findings, readData);
+    this.totals = checkPacks(access, findings, depth, meter);
+    checkSpares(access, findings, depth !== 'headers');
     meter.begin('Checking trees', 'node');
     history.run();
     const problem = ancestryProblem(join(path, 'ancestry.db'), versions.history, meter);

@@ -1,6 +1,6 @@
 // Finds the files that a tree's unreadable blobs belong to.
 import type { ByteString } from '../../base/bytes.js';
-import { damageIn } from '../../base/database-health.js';
+import { unlessDamaged } from '../../base/database-health.js';
 import type { Hash } from '../../store/hash.js';
 import type { Store } from '../../store/store.js';
 import { loadChild, loadNode, type MapEntry, type MapNode, type MapRoot } from '../map/node.js';
@@ -26,15 +26,6 @@ export interface Gap {
 }
 
 export const isGap = (item: MapEntry | Gap): item is Gap => 'floor' in item;
-
-/** Gives undefined in place of what damage keeps from being read. */
-export function unlessDamaged<T>(read: () => T): T | undefined {
-  let value: T | undefined;
-  damageIn(() => {
-    value = read();
-  });
-  return value;
-}
 
 /** A map's entries in order, with a gap for each node that cannot be read. `skip` passes over a subtree. */
 export function* survivors(

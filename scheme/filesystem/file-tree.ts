@@ -17,6 +17,8 @@ export const MAX_LITERAL_BYTES = 96;
 
 export const offsetKey = (offset: number): ByteString => integerKey(offset, OFFSET_BYTES);
 
+export const keyOffset = (key: ByteString): number => keyInteger(key, OFFSET_BYTES);
+
 export const encodeLiteral = (bytes: Buffer): Buffer => new ByteWriter().byte(LITERAL).bytes(bytes).finish();
 
 export function encodeChunk(chunk: StoredChunk, at: number, length: number): Buffer {
@@ -27,7 +29,7 @@ export function encodeChunk(chunk: StoredChunk, at: number, length: number): Buf
 }
 
 export function decodeChunk([key, value]: MapEntry): Span {
-  const end = keyInteger(key, OFFSET_BYTES);
+  const end = keyOffset(key);
   const reader = new ByteReader(value, 'a chunk reference');
   const form = reader.byte();
   if (form > PART_OF_BLOB) reader.fail('has an unknown form');

@@ -7,6 +7,9 @@ export interface StoredChunk {
   readonly length: number;
 }
 
+/** Stands for data that a repair found lost. No blob has this name, so reading it fails. */
+export const LOST_CHUNK = '0'.repeat(64) as Hash;
+
 /** Bytes outside the store, such as the write buffer's or a host file's. */
 export interface ByteSource {
   /** Fills all of `target`, or throws. */

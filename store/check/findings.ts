@@ -33,6 +33,8 @@ export const NO_METER: Meter = { begin() {}, add() {} };
 export class Findings {
   /** The steps of a check keep their own tables here too. */
   readonly scratch: Database = scratchDatabase();
+  /** The names of the packs that do not hold what the index says. */
+  readonly damagedPacks: string[] = [];
   readonly #addProblem: Statement<[Part, string]>;
   readonly #addUnreadable: Statement<[Buffer]>;
   readonly #isUnreadable: Statement<[Buffer]>;
@@ -45,7 +47,7 @@ export class Findings {
   constructor() {
     this.scratch.exec(`
       CREATE TABLE problems (part, message UNIQUE);
-      CREATE TABLE unreadable (hash PRIMARY KEY) WITHOUT ROWID;
+      CREATE TABLE unreadable (hash UNIQUE);
       CREATE TABLE lost (hash UNIQUE)`);
     this.#addProblem = this.scratch.prepare('INSERT OR IGNORE INTO problems VALUES (?, ?)');
     this.#addUnreadable = this.scratch.prepare('INSERT OR IGNORE INTO unreadable VALUES (?)');
@@ -90,8 +92,16 @@ export class Findings {
     this.#lostCount += this.#addLost.run(hashBytes(hash)).changes;
   }
 
-  *lost(): Generator<Hash> {
-    const query = 'SELECT rowid, hash FROM lost WHERE rowid > ? ORDER BY rowid';
+  lost(): Generator<Hash> {
+    return this.#hashes('lost');
+  }
+
+  unreadable(): Generator<Hash> {
+    return this.#hashes('unreadable');
+  }
+
+  *#hashes(table: string): Generator<Hash> {
+    const query = `SELECT rowid, hash FROM ${table} WHERE rowid > ? ORDER BY rowid`;
     for (const [, hash] of pagedRows<[number, Buffer]>(this.scratch, query)) yield hashAt(hash);
   }
 

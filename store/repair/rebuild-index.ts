@@ -27,7 +27,11 @@ export function withScan<T>(store: string, name: string, codec: BlobCodec, use: 
 }
 
 export function listPack(index: Database, name: string, size: number, records: Iterable<FoundRecord>): void {
-  const id = index.prepare('INSERT INTO packs (name, size) VALUES (?, ?)').run(name, size).lastInsertRowid;
+  const { lastInsertRowid } = index.prepare('INSERT INTO packs (name, size) VALUES (?, ?)').run(name, size);
+  addRecords(index, Number(lastInsertRowid), records);
+}
+
+export function addRecords(index: Database, id: number, records: Iterable<FoundRecord>): void {
   const add = index.prepare('INSERT OR IGNORE INTO blobs (hash, pack, offset, length) VALUES (?, ?, ?, ?)');
   for (const { hash, offset, length } of records) add.run(hashBytes(hash), id, offset, length);
 }

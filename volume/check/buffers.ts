@@ -1,5 +1,5 @@
 // The write buffers that no process has open. One in use is whole in its owner's memory.
-import { existsSync } from 'node:fs';
+import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { damageIn } from '../../base/database-health.js';
 import { Lock } from '../../base/lock.js';
@@ -9,24 +9,32 @@ import type { Findings } from '../../store/check/findings.js';
 import { bufferDirectory, hasBufferedChanges } from '../claimed-branch.js';
 import type { Repository } from '../repository.js';
 
-export interface IdleBuffer {
+/** A branch that this process has locked, and whose buffer nobody has open. */
+export interface IdleBranch {
   branch: string;
   directory: string;
   flushed: number;
+  lock: Lock;
+}
+
+/** Undefined while a mount or a command has the branch. */
+export function lockBranch({ access, refs }: Repository, branch: string): IdleBranch | undefined {
+  const directory = bufferDirectory(access, branch);
+  mkdirSync(directory, { recursive: true });
+  const lock = Lock.tryAcquire(join(directory, 'lock'));
+  return lock && { branch, directory, lock, flushed: Number(refs.get(REF.flushed + branch) ?? 0) };
 }
 
 /** Holds each branch's lock until the next is asked for. */
-export function* idleBuffers(repository: Repository): Generator<IdleBuffer> {
+export function* idleBuffers(repository: Repository): Generator<IdleBranch> {
   for (const { name } of repository.refs.list(REF.work)) {
     const branch = name.slice(REF.work.length);
-    const directory = bufferDirectory(repository.access, branch);
-    if (!existsSync(directory) || !hasBufferedChanges(repository, branch)) continue;
-    const lock = Lock.tryAcquire(join(directory, 'lock'));
-    if (lock === undefined) continue;
+    const idle = hasBufferedChanges(repository, branch) ? lockBranch(repository, branch) : undefined;
+    if (idle === undefined) continue;
     try {
-      yield { branch, directory, flushed: Number(repository.refs.get(REF.flushed + branch) ?? 0) };
+      yield idle;
     } finally {
-      lock.release();
+      idle.lock.release();
     }
   }
 }

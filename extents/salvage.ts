@@ -1,0 +1,85 @@
+// Flushes what is left of a damaged write buffer.
+import { constants, copyFileSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { partitionPoint } from '../base/bytes.js';
+import { damageIn } from '../base/database-health.js';
+import { syncPath } from '../base/files.js';
+import { LOST_CHUNK, type Span } from '../scheme/filesystem/span.js';
+import type { Store } from '../store/store.js';
+import type { Changes } from './changes.js';
+import { applyChanges, type FlushedState } from './flush.js';
+import { listGenerations } from './generation-files.js';
+import type { Spool } from './spool.js';
+import { type CommitRecords, readCommits } from './survey.js';
+
+export interface SalvagedBuffer {
+  state: FlushedState;
+  /** File data that was damaged. Reading it now fails. */
+  lostBytes: number;
+  /** Whether synced operations are gone altogether, so that the state is an earlier one. */
+  lostCommits: boolean;
+}
+
+type Range = [start: number, end: number];
+
+/** Returns the number of the last generation. */
+export function keepBufferCopy(directory: string, folder: string): number {
+  for (const name of readdirSync(directory).filter((each) => /^\d/.test(each))) {
+    copyFileSync(join(directory, name), join(folder, name), constants.COPYFILE_FICLONE);
+    syncPath(join(folder, name));
+  }
+  syncPath(folder);
+  return listGenerations(directory).at(-1) ?? 0;
+}
+
+/** Each commit's part of the spool has a checksum of its own. Past the synced ones, a bad part is a power cut's. */
+function badRanges({ rows, synced }: CommitRecords, spool: Spool): { commits: number; bad: Range[] } {
+  const bad: Range[] = [];
+  let previous = { spoolSize: 0, spoolChecksum: 0 };
+  for (const row of rows) {
+    const isSound = spool.checksumOf(previous.spoolSize, row.spoolSize, previous.spoolChecksum) === row.spoolChecksum;
+    if (!isSound && row.number > synced) return { commits: row.number - 1, bad };
+    if (!isSound) bad.push([previous.spoolSize, row.spoolSize]);
+    previous = row;
+  }
+  return { commits: rows.length, bad };
+}
+
+/** Points the extents that lie in bad ranges at a chunk that no store has, and returns their bytes. */
+function markLost(changes: Changes, spool: Spool, bad: Range[]): number {
+  const isBad = ({ source, at, start, end }: Span): boolean =>
+    source === spool && (bad[partitionPoint(bad, ([, until]) => until <= at)]?.[0] ?? Infinity) < at + end - start;
+  let bytes = 0;
+  for (const [file, extents] of changes.files) {
+    for (const { start, end } of [...extents.all].filter(isBad)) {
+      changes.writeExtent(file, { start, end, source: { hash: LOST_CHUNK, length: end - start }, at: 0 });
+      bytes += end - start;
+    }
+  }
+  return bytes;
+}
+
+/** The caller holds the branch's lock, and commits the store. */
+export function salvageBuffer(store: Store, state: FlushedState, directory: string, flushed: number): SalvagedBuffer {
+  const result: SalvagedBuffer = { state, lostBytes: 0, lostCommits: false };
+  let previous: { number: number; commits: number | undefined } = { number: flushed, commits: undefined };
+  for (const number of listGenerations(directory).filter((candidate) => candidate > flushed)) {
+    let commits = 0;
+    const failure = damageIn(() =>
+      readCommits(directory, number, previous, (records, files) => {
+        if (files !== undefined && records.rows.length > 0) {
+          const found = badRanges(records, files.spool);
+          const changes = files.tables.load(found.commits, files.spool);
+          const lostBytes = markLost(changes, files.spool, found.bad);
+          result.state = applyChanges(store, result.state, changes);
+          result.lostBytes += lostBytes;
+          ({ commits } = found);
+        }
+        result.lostCommits ||= commits < records.synced || records.damage !== undefined;
+      }),
+    );
+    result.lostCommits ||= failure !== undefined;
+    if (commits > 0) previous = { number, commits };
+  }
+  return result;
+}
