@@ -1,7 +1,9 @@
+import type { Span } from '../scheme/filesystem/span.js';
+import { EMPTY_MAP } from '../scheme/map/node.js';
 import type { ByteString } from '../base/bytes.js';
 import { VarveError } from '../base/errors.js';
 import type { FileWriter } from '../scheme/filesystem/file-writer.js';
-import { encodeInode, idKey } from '../scheme/filesystem/inode.js';
+import { encodeInode, type InodeId, idKey } from '../scheme/filesystem/inode.js';
 import { Tree } from '../scheme/filesystem/tree.js';
 import { TreeEditor } from '../scheme/filesystem/tree-editor.js';
 import { MerkleMap } from '../scheme/map/merkle-map.js';
@@ -37,11 +39,11 @@ export function flushGeneration(
   const tables = new Tables(paths.database);
   const spool = new Spool(paths.spool);
   try {
-    const flushed = applyChanges(store, state, tables.load(commits, spool), writer);
+    const last = tables.commits().rows[commits - 1];
+    const flushed = last && applyChanges(store, state, tables.load(commits, spool), writer);
     // After a failed write the kernel may drop the bytes, and a read then gives whatever the disk had there.
-    const last = tables.commits()[commits - 1];
-    if (last === undefined || !spool.recover(last.spoolSize, last.spoolChecksum)) {
-      const hint = 'check the disk, and then mount again to keep what is left';
+    if (flushed === undefined || last === undefined || !spool.recover(last.spoolSize, last.spoolChecksum)) {
+      const hint = 'check the disk, then unmount and run `varve check --repair` to keep what is left';
       throw new VarveError('damaged', `the disk has lost writes from the write buffer in ${directory}`, hint);
     }
     return flushed;
@@ -51,7 +53,14 @@ export function flushGeneration(
   }
 }
 
-function applyChanges(
+function replacesAll(extents: readonly Span[], editor: TreeEditor, id: InodeId): boolean {
+  let end = 0;
+  for (const extent of extents) if (extent.start === end) ({ end } = extent);
+  const size = end > 0 ? editor.inode(id)?.size : undefined;
+  return size !== undefined && size <= end;
+}
+
+export function applyChanges(
   store: Store,
   state: FlushedState,
   changes: Changes,
@@ -65,8 +74,10 @@ function applyChanges(
     const orphan = orphans?.inode(id);
     if (orphan !== undefined) orphanChanges.set(idKey(id), undefined);
     if (attributes === null) continue;
-    editor.put(attributes, orphan && !editor.has(id) ? orphan.content : undefined);
     const extents = changes.files.get(id);
+    const kept = orphan && !editor.has(id) ? orphan.content : undefined;
+    // Content that is all replaced is not read, so overwriting a file works however damaged it is.
+    editor.put(attributes, extents && replacesAll(extents.all, editor, id) ? EMPTY_MAP : kept);
     if (extents !== undefined) editor.patch(id, extents.all);
   }
   for (const [directory, entries] of changes.directories) {

@@ -1,4 +1,7 @@
-import { readdirSync, rmSync } from 'node:fs';
+import { crc32 } from 'node:zlib';
+import { toVarveError } from '../base/errors.js';
+import { readFully, withFile, writeFully } from '../base/files.js';
+import { constants, existsSync, readdirSync, rmSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 
@@ -8,11 +11,13 @@ export interface GenerationPaths {
   /** SQLite's write-ahead log, which holds all of the database's commits. */
   log: string;
   spool: string;
+  /** Says how many commits were synced, so that damage to the log cannot pass for a power cut. */
+  mark: string;
 }
 
 export function generationPaths(directory: string, number: number): GenerationPaths {
   const stem = join(directory, String(number));
-  return { directory, database: `${stem}.db`, log: `${stem}.db-wal`, spool: `${stem}.spool` };
+  return { directory, database: `${stem}.db`, log: `${stem}.db-wal`, spool: `${stem}.spool`, mark: `${stem}.synced` };
 }
 
 /** The generations that have any file in the directory, oldest first. */
@@ -22,9 +27,30 @@ export function listGenerations(directory: string): number[] {
 }
 
 export function removeGeneration(directory: string, number: number): void {
-  const { database, log, spool } = generationPaths(directory, number);
-  for (const path of [database, log, `${database}-shm`, `${database}-journal`, spool])
+  const { database, log, spool, mark } = generationPaths(directory, number);
+  for (const path of [mark, database, log, `${database}-shm`, `${database}-journal`, spool])
     rmSync(path, { force: true });
+}
+
+const MARK_BYTES = 8;
+
+/** Call it once the commits are durable. The mark itself need not be, so a full disk may go without it. */
+export function writeSyncMark({ mark }: GenerationPaths, commits: number): void {
+  const bytes = Buffer.allocUnsafe(MARK_BYTES);
+  bytes.writeUInt32LE(commits);
+  bytes.writeUInt32LE(crc32(bytes.subarray(0, 4)), 4);
+  try {
+    withFile(mark, constants.O_WRONLY | constants.O_CREAT, (fd) => writeFully(fd, bytes, 0));
+  } catch (error) {
+    if (toVarveError(error).code !== 'no-space') throw error;
+  }
+}
+
+/** Zero for a mark that is missing or torn. */
+export function readSyncMark({ mark }: GenerationPaths): number {
+  const bytes = Buffer.alloc(MARK_BYTES);
+  if (existsSync(mark)) withFile(mark, 'r', (fd) => readFully(fd, bytes, 0));
+  return bytes.readUInt32LE(4) === crc32(bytes.subarray(0, 4)) ? bytes.readUInt32LE(0) : 0;
 }
 
 export async function syncFile(path: string): Promise<void> {

@@ -5,7 +5,7 @@ import type { Entry } from '../scheme/filesystem/directory-tree.js';
 import { type Attributes, type InodeId, xattrBytes } from '../scheme/filesystem/inode.js';
 import type { Span } from '../scheme/filesystem/span.js';
 import { Changes } from './changes.js';
-import { type GenerationPaths, generationPaths, syncFile } from './generation-files.js';
+import { type GenerationPaths, generationPaths, syncFile, writeSyncMark } from './generation-files.js';
 import { Spool } from './spool.js';
 import { type CommitBatch, Tables } from './tables.js';
 
@@ -171,6 +171,7 @@ export class Generation {
     work.push(syncData(this.#logFd));
     for (const result of await Promise.allSettled(work))
       if (result.status === 'rejected') throw result.reason;
+    writeSyncMark(this.#paths, commits);
     this.#synced = commits;
     this.#syncedSpoolSize = spoolSize;
   }

@@ -4,13 +4,13 @@ import { join } from 'node:path';
 import { partitionPoint } from '../base/bytes.js';
 import { damageIn } from '../base/database-health.js';
 import { syncPath } from '../base/files.js';
-import { LOST_CHUNK, type Span } from '../scheme/filesystem/span.js';
+import { clip, LOST_CHUNK } from '../scheme/filesystem/span.js';
 import type { Store } from '../store/store.js';
 import type { Changes } from './changes.js';
 import { applyChanges, type FlushedState } from './flush.js';
 import { listGenerations } from './generation-files.js';
 import type { Spool } from './spool.js';
-import { type CommitRecords, readCommits } from './survey.js';
+import { type CommitRecords, type Predecessor, readCommits } from './commit-records.js';
 
 export interface SalvagedBuffer {
   state: FlushedState;
@@ -39,7 +39,7 @@ function badRanges({ rows, synced }: CommitRecords, spool: Spool): { commits: nu
   for (const row of rows) {
     const isSound = spool.checksumOf(previous.spoolSize, row.spoolSize, previous.spoolChecksum) === row.spoolChecksum;
     if (!isSound && row.number > synced) return { commits: row.number - 1, bad };
-    if (!isSound) bad.push([previous.spoolSize, row.spoolSize]);
+    if (!isSound && row.spoolSize > previous.spoolSize) bad.push([previous.spoolSize, row.spoolSize]);
     previous = row;
   }
   return { commits: rows.length, bad };
@@ -47,13 +47,16 @@ function badRanges({ rows, synced }: CommitRecords, spool: Spool): { commits: nu
 
 /** Points the extents that lie in bad ranges at a chunk that no store has, and returns their bytes. */
 function markLost(changes: Changes, spool: Spool, bad: Range[]): number {
-  const isBad = ({ source, at, start, end }: Span): boolean =>
-    source === spool && (bad[partitionPoint(bad, ([, until]) => until <= at)]?.[0] ?? Infinity) < at + end - start;
   let bytes = 0;
   for (const [file, extents] of changes.files) {
-    for (const { start, end } of [...extents.all].filter(isBad)) {
-      changes.writeExtent(file, { start, end, source: { hash: LOST_CHUNK, length: end - start }, at: 0 });
-      bytes += end - start;
+    for (const extent of extents.all.filter(({ source }) => source === spool)) {
+      const shift = extent.start - extent.at;
+      for (const [from, until] of bad.slice(partitionPoint(bad, ([, until]) => until <= extent.at))) {
+        if (from + shift >= extent.end) break;
+        const { start, end } = clip(extent, from + shift, until + shift);
+        changes.writeExtent(file, { start, end, source: { hash: LOST_CHUNK, length: end - start }, at: 0 });
+        bytes += end - start;
+      }
     }
   }
   return bytes;
@@ -62,7 +65,7 @@ function markLost(changes: Changes, spool: Spool, bad: Range[]): number {
 /** The caller holds the branch's lock, and commits the store. */
 export function salvageBuffer(store: Store, state: FlushedState, directory: string, flushed: number): SalvagedBuffer {
   const result: SalvagedBuffer = { state, lostBytes: 0, lostCommits: false };
-  let previous: { number: number; commits: number | undefined } = { number: flushed, commits: undefined };
+  let previous: Predecessor = { number: flushed, commits: undefined };
   for (const number of listGenerations(directory).filter((candidate) => candidate > flushed)) {
     let commits = 0;
     const failure = damageIn(() =>

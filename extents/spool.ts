@@ -6,53 +6,87 @@ import { readFully, writeFully } from '../base/files.js';
 import type { ByteSource } from '../scheme/filesystem/span.js';
 
 const VERIFY_BYTES = 2 ** 20;
+/** A read takes whole blocks, so that it can be verified. */
+const BLOCK_BYTES = 16 * 1024;
+
+/** What a spool is known to hold. */
+export interface SpoolContent {
+  size: number;
+  /** The CRC-32 of its first `size` bytes. */
+  checksum: number;
+  /** The same for the bytes before each block. */
+  marks: number[];
+}
+
+function extend(content: SpoolContent, bytes: Uint8Array): void {
+  for (let done = 0; done < bytes.length; ) {
+    const piece = bytes.subarray(done, done + BLOCK_BYTES - (content.size % BLOCK_BYTES));
+    content.checksum = crc32(piece, content.checksum);
+    content.size += piece.length;
+    done += piece.length;
+    if (content.size % BLOCK_BYTES === 0) content.marks.push(content.checksum);
+  }
+}
 
 /** The append-only file that a generation's extents point into. */
 export class Spool implements ByteSource {
   readonly fd: number;
-  #size = 0;
-  #checksum = 0;
+  readonly content: SpoolContent;
 
-  constructor(path: string) {
+  constructor(path: string, content: SpoolContent = { size: 0, checksum: 0, marks: [0] }) {
     this.fd = openSync(path, constants.O_RDWR | constants.O_CREAT, 0o600);
+    this.content = content;
   }
 
   get size(): number {
-    return this.#size;
+    return this.content.size;
   }
 
-  /** The CRC-32 of its first `size` bytes. */
   get checksum(): number {
-    return this.#checksum;
+    return this.content.checksum;
   }
 
   /** Returns where the bytes went. If it throws, the next append overwrites whatever was written. */
   append(bytes: Uint8Array): number {
-    writeFully(this.fd, bytes, this.#size);
-    this.#checksum = crc32(bytes, this.#checksum);
-    this.#size += bytes.length;
-    return this.#size - bytes.length;
+    writeFully(this.fd, bytes, this.size);
+    extend(this.content, bytes);
+    return this.size - bytes.length;
   }
 
+  /** Bytes past the known content are not verified. Whoever reads them calls `recover` before relying on them. */
   read(target: Buffer, position: number): void {
-    if (readFully(this.fd, target, position) < target.length)
-      throw damaged("the write buffer's data ends early");
+    const { size, checksum, marks } = this.content;
+    const end = position + target.length;
+    if (end > size) {
+      this.#readExactly(target, position);
+      return;
+    }
+    const [first, last] = [Math.floor(position / BLOCK_BYTES), Math.ceil(end / BLOCK_BYTES)];
+    const start = first * BLOCK_BYTES;
+    const length = Math.min(size, last * BLOCK_BYTES) - start;
+    const blocks = length === target.length ? target : Buffer.allocUnsafe(length);
+    this.#readExactly(blocks, start);
+    if (crc32(blocks, marks[first]) !== (marks[last] ?? checksum)) throw damaged("the write buffer's data is damaged");
+    if (blocks !== target) blocks.copy(target, 0, position - start);
   }
 
   /** Takes on the bytes that an earlier process wrote up to `size`, if they all reached the disk. */
   recover(size: number, checksum: number): boolean {
-    if (!(size >= this.#size)) return false;
-    const piece = Buffer.allocUnsafe(Math.min(VERIFY_BYTES, size - this.#size));
-    let running = this.#checksum;
-    for (let position = this.#size; position < size; position += piece.length) {
-      const bytes = piece.subarray(0, size - position);
-      if (readFully(this.fd, bytes, position) < bytes.length) return false;
-      running = crc32(bytes, running);
-    }
-    if (running !== checksum) return false;
-    this.#size = size;
-    this.#checksum = checksum;
+    const { content } = this;
+    const found: SpoolContent = { ...content, marks: [] };
+    if (!this.#scan(content.size, size, (bytes) => extend(found, bytes)) || found.checksum !== checksum) return false;
+    for (const mark of found.marks) content.marks.push(mark);
+    Object.assign(content, { size, checksum });
     return true;
+  }
+
+  /** The CRC-32 that `[from, until)` leads to from `start`. Undefined if the file ends sooner. */
+  checksumOf(from: number, until: number, start: number): number | undefined {
+    let running = start;
+    const add = (bytes: Buffer): void => {
+      running = crc32(bytes, running);
+    };
+    return this.#scan(from, until, add) ? running : undefined;
   }
 
   /** Off this thread, because the last close of a large unlinked file is slow. */
@@ -62,5 +96,20 @@ export class Spool implements ByteSource {
 
   closeNow(): void {
     closeSync(this.fd);
+  }
+
+  #readExactly(target: Buffer, position: number): void {
+    if (readFully(this.fd, target, position) < target.length) throw damaged("the write buffer's data ends early");
+  }
+
+  #scan(from: number, until: number, use: (bytes: Buffer) => void): boolean {
+    if (!Number.isSafeInteger(until) || until < from) return false;
+    const piece = Buffer.allocUnsafe(Math.min(VERIFY_BYTES, until - from));
+    for (let position = from; position < until; position += piece.length) {
+      const bytes = piece.subarray(0, until - position);
+      if (readFully(this.fd, bytes, position) < bytes.length) return false;
+      use(bytes);
+    }
+    return true;
   }
 }

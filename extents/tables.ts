@@ -1,5 +1,6 @@
+import { rowChecksum } from './row-checksum.js';
 import { type ByteString, toBuffer } from '../base/bytes.js';
-import { type Database, openDatabase } from '../base/database.js';
+import { type Database, openDatabase, type Statement } from '../base/database.js';
 import { decodeEntry, type Entry, encodeEntry } from '../scheme/filesystem/directory-tree.js';
 import { decodeChunk, encodeChunk, encodeLiteral, offsetKey } from '../scheme/filesystem/file-tree.js';
 import { type Attributes, decodeInode, encodeInode, type InodeId } from '../scheme/filesystem/inode.js';
@@ -9,10 +10,19 @@ import { Changes } from './changes.js';
 // Rows carry the commit that wrote them, and are never overwritten. So the state at any commit can be read,
 // and recovery can stop before one whose spooled bytes a power cut took.
 const TABLES = `
-  CREATE TABLE commits (number INTEGER PRIMARY KEY, spoolSize, spoolChecksum, follows, synced);
+  CREATE TABLE commits (number INTEGER PRIMARY KEY, spoolSize, spoolChecksum, follows, synced, checksum);
   CREATE TABLE inodes (born, id, record);
   CREATE TABLE entries (born, directory, name, entry);
   CREATE TABLE extents (row INTEGER PRIMARY KEY, born, died, inode, start, end, spoolOffset, chunk)`;
+
+const EXTENT_COLUMNS = 'born, row, inode, start, end, spoolOffset, chunk';
+/** All that a commit wrote, each with the commit's number first. */
+const WRITTEN_ROWS = [
+  'SELECT born, id, record FROM inodes',
+  'SELECT born, directory, name, entry FROM entries',
+  'SELECT died, row FROM extents WHERE died NOT NULL',
+  `SELECT ${EXTENT_COLUMNS} FROM extents`,
+];
 
 export interface CommitRow {
   /** Counts from one. */
@@ -24,6 +34,8 @@ export interface CommitRow {
   /** How many commits were known to be durable. Losing one of those is damage, not a power cut. */
   synced: number;
 }
+
+const commitColumns = (row: CommitRow): number[] => [row.number, row.spoolSize, row.spoolChecksum, row.follows, row.synced];
 
 /** What one commit writes. */
 export interface CommitBatch {
@@ -59,25 +71,30 @@ export class Tables {
     database.pragma('synchronous = NORMAL');
     database.pragma('cache_size = 64');
     this.#database = database;
-    const addCommit = database.prepare('INSERT INTO commits VALUES (?, ?, ?, ?, ?)');
+    const addCommit = database.prepare('INSERT INTO commits VALUES (?, ?, ?, ?, ?, ?)');
     const addInode = database.prepare('INSERT INTO inodes VALUES (?, ?, ?)');
     const addEntry = database.prepare('INSERT INTO entries VALUES (?, ?, ?, ?)');
-    const addExtent = database.prepare('INSERT INTO extents VALUES (?, ?, NULL, ?, ?, ?, ?, ?)');
+    const addExtent = database.prepare(`INSERT INTO extents (${EXTENT_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?)`);
     const endExtent = database.prepare('UPDATE extents SET died = ? WHERE row = ?');
     this.#write = database.transaction((commit: CommitRow, batch: CommitBatch) => {
       const { number } = commit;
-      addCommit.run(number, commit.spoolSize, commit.spoolChecksum, commit.follows, commit.synced);
-      for (const [id, attributes] of batch.inodes)
-        addInode.run(number, id, attributes && encodeInode(attributes));
+      let sum = 0;
+      const write = (statement: Statement<unknown[]>, ...columns: unknown[]): void => {
+        sum = (sum + rowChecksum(columns)) >>> 0;
+        statement.run(...columns);
+      };
+      for (const [id, attributes] of batch.inodes) write(addInode, number, id, attributes && encodeInode(attributes));
       for (const [directory, name, entry] of batch.entries) {
-        addEntry.run(number, directory, toBuffer(name), entry && encodeEntry(entry));
+        write(addEntry, number, directory, toBuffer(name), entry && encodeEntry(entry));
       }
-      for (const row of batch.deadExtentRows) endExtent.run(number, row);
+      for (const row of batch.deadExtentRows) write(endExtent, number, row);
       for (const [extent, { row, inode }] of batch.extents) {
         const chunk = chunkColumn(extent);
         const spoolOffset = extent.source === undefined || chunk !== null ? null : extent.at;
-        addExtent.run(row, number, inode, extent.start, extent.end, spoolOffset, chunk);
+        write(addExtent, number, row, inode, extent.start, extent.end, spoolOffset, chunk);
       }
+      const columns = commitColumns(commit);
+      addCommit.run(...columns, (sum + rowChecksum(columns)) >>> 0);
     });
   }
 
@@ -85,8 +102,23 @@ export class Tables {
     this.#write(commit, batch);
   }
 
-  commits(): CommitRow[] {
-    return this.#database.prepare<[], CommitRow>('SELECT * FROM commits ORDER BY number').all();
+  /** The commits up to the first whose rows are not as they were written. `isAltered` says that there is one. */
+  commits(): { rows: CommitRow[]; isAltered: boolean } {
+    const sums = new Map<unknown, number>();
+    for (const query of WRITTEN_ROWS) {
+      for (const columns of this.#database.prepare<[], unknown[]>(query).raw().iterate()) {
+        sums.set(columns[0], ((sums.get(columns[0]) ?? 0) + rowChecksum(columns)) >>> 0);
+      }
+    }
+    const rows: CommitRow[] = [];
+    const commits = this.#database.prepare<[], CommitRow & { checksum: number }>('SELECT * FROM commits ORDER BY number');
+    for (const row of commits.iterate()) {
+      const sum = ((sums.get(row.number) ?? 0) + rowChecksum(commitColumns(row))) >>> 0;
+      if (row.number !== rows.length + 1 || row.checksum !== sum) return { rows, isAltered: true };
+      sums.delete(row.number);
+      rows.push(row);
+    }
+    return { rows, isAltered: sums.size > 0 };
   }
 
   /** The state after the commit numbered `last`. */
