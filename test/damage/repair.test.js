@@ -1,0 +1,250 @@
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { storeSource } from '#varve/dag/repair/blob-source.js';
+import { idKey, ROOT_ID } from '#varve/scheme/filesystem/inode.js';
+import { loadChild, loadNode } from '#varve/scheme/map/node.js';
+import { newKey } from '#varve/store/passphrase.js';
+import { Repository } from '#varve/volume/repository.js';
+import { seededBytes } from '../model/chooser.js';
+import { assertRefused, scratch, TestVolume, varve } from '../support/varve.js';
+import { Author, assertClean, check, copyOf, filesIn, flip, makeSample, readBack, reading, repair, spoilBlob, withDatabase } from './sample.js';
+
+const NOTHING = { EIO: [], ENOENT: [] };
+
+async function sampled(t, options) {
+  const volume = new TestVolume(join(scratch(t), 'work'));
+  return { volume, ...(await makeSample(volume.store, options)) };
+}
+
+const inTree = (access, use) => reading(access, (repository) => use(repository.tree(repository.workingRoot('main'))));
+const firstChunk = (access, path) => inTree(access, (tree) => tree.spans(tree.resolve(path)).next().value.source.hash);
+const allRefs = (access) => reading(access, ({ refs }) => [...refs.list('')]);
+const remove = ({ path }, ...names) => names.map((name) => fs.rmSync(join(path, name)));
+
+function leafOf(tree, id) {
+  let child = { hash: tree.root };
+  for (let node = loadNode(tree.store, tree.root); node.level > 0; node = loadChild(tree.store, child)) {
+    child = node.children[node.seek(idKey(id))];
+  }
+  return child.hash;
+}
+
+/** Takes a node away for good, spare and all. */
+function loseNode(access, hash) {
+  spoilBlob(access, hash);
+  withDatabase(join(access.path, 'spare.db'), (spares) => spares.prepare('DELETE FROM spares WHERE hash = unhex(?)').run(hash));
+}
+
+test('check names the file and its versions, and the same content heals them, all while mounted', async (t) => {
+  const { volume, access, files, versions } = await sampled(t);
+  spoilBlob(access, firstChunk(access, 'big'));
+  volume.mount();
+  assert.equal(volume.json('check').ok, true);
+  const found = volume.try('check', '--read-data', '--json');
+  assert.equal(found.status, 4);
+  const report = JSON.parse(found.stdout);
+  assert.deepEqual(report.files, [{ path: 'big', lost: 'data', branches: ['main', 'side'], version: versions[1].id }]);
+  assert.deepEqual(report.versions, [versions[1].id, versions[0].id]);
+  assert.deepEqual(readBack(volume.directory, files), { EIO: ['big'], ENOENT: [] });
+
+  const mended = volume.try('check', '--repair');
+  assert.equal(mended.status, 4);
+  assert.match(mended.stdout, /moved it to damaged\/[\s\S]*big: some of its data/);
+  fs.writeFileSync(volume.path('big'), files.get('big'));
+  volume.run('snapshot');
+  assert.deepEqual(readBack(volume.path('.varve/tags/first'), versions[0].files), NOTHING);
+  assert.equal(volume.json('check', '--read-data').ok, true);
+  assertRefused(volume.try('check', '--from', '/tmp'), 2, /only of use with --repair/);
+});
+
+test('a damaged file can be appended to, moved, overwritten and deleted before any repair', async (t) => {
+  const { volume, access } = await sampled(t);
+  for (const path of ['later', 'unsnapshotted']) spoilBlob(access, firstChunk(access, path));
+  loseNode(access, inTree(access, (tree) => tree.resolve('big').content));
+  volume.mount().shell('echo more >> later; mv later moved; rm unsnapshotted; echo new > big; varve snapshot');
+  assert.equal(volume.remount().read('big'), 'new\n');
+  assert.throws(() => volume.read('moved'), { code: 'EIO' });
+});
+
+test('a lost node or version costs nothing while it has a spare', async (t) => {
+  const { access, versions } = await sampled(t, { key: newKey('secret', { N: 1024, r: 1, p: 1 }) });
+  const [root, leaf] = inTree(access, (tree) => [tree.root, leafOf(tree, ROOT_ID)]);
+  for (const hash of [root, leaf, versions[0].id]) spoilBlob(access, hash);
+  const found = check(access, 'headers');
+  assert.deepEqual([found.ok, found.files, found.versions], [false, [], []]);
+  assert.match((await repair(access)).repairs, /restored 3 blobs from spare.db/);
+  remove(access, 'spare.db');
+  assertClean(access);
+  await repair(access);
+  spoilBlob(access, root);
+  assert.deepEqual(check(access).files, []);
+});
+
+test('a working state that has lost nodes is rebuilt, and takes writes again', async (t) => {
+  const { volume, access, files } = await sampled(t);
+  const lostNodes = inTree(access, (tree) => [leafOf(tree, tree.resolve('d1/file-number-76').id), tree.resolve('d2').content]);
+  for (const hash of lostNodes) loseNode(access, hash);
+  const found = check(access).files.filter(({ branches }) => branches.includes('main'));
+  assert.ok(found.some(({ path, lost }) => path === 'd1/file-number-76' && lost === 'inode'));
+  assert.ok(found.some(({ path, lost }) => path === 'd2' && lost === 'entries'));
+
+  const mended = await repair(access);
+  assert.deepEqual(mended.problems, []);
+  const { EIO, ENOENT } = readBack(volume.mount().directory, files);
+  assert.deepEqual(EIO, mended.files.filter(({ branches }) => branches.includes('main')).map(({ path }) => path));
+  // Only a name that was in both nodes is gone.
+  assert.ok(EIO.includes('d1/file-number-76') && ENOENT.every((path) => path.startsWith('d2/')));
+  assert.ok(EIO.length + ENOENT.length < files.size / 2);
+  for (const path of EIO) fs.rmSync(volume.path(path));
+  volume.shell('touch d2/new; varve snapshot');
+  assert.ok(!JSON.parse(volume.try('check', '--json').stdout).branches.includes('main'));
+});
+
+test('with its top node and its newest version lost, a branch goes back to what is left', async (t) => {
+  const { volume, access, versions } = await sampled(t);
+  for (const hash of [inTree(access, (tree) => tree.root), versions[1].id]) loseNode(access, hash);
+  const { repairs, versions: lost } = await repair(access);
+  assert.match(repairs, /moved branch main from the lost version[\s\S]*reset branch main to version/);
+  assert.deepEqual(lost, [versions[1].id]);
+  assert.deepEqual(readBack(volume.mount().directory, versions[0].files), NOTHING);
+  volume.shell('touch new; varve snapshot');
+});
+
+test('lost blobs come from another store, those under a lost node too', async (t) => {
+  const sample = await sampled(t);
+  const backup = copyOf(sample, join(scratch(t), 'backup'));
+  fs.rmSync(join(sample.access.path, 'packs'), { recursive: true });
+  remove(sample.access, 'spare.db');
+  const { ok, repairs } = await repair(sample.access, [storeSource(backup)]);
+  assert.match(repairs, /fetched \d+ blobs from/);
+  assert.ok(ok);
+  assertClean(sample.access);
+});
+
+test('no changed, lost or outdated row of one file of refs is believed', async (t) => {
+  const sample = await sampled(t);
+  const expected = allRefs(sample.access);
+  const harms = [
+    "UPDATE refs SET value = 'x' || substr(value, 2) WHERE name = 'heads/main'",
+    "DELETE FROM refs WHERE name = 'tags/first'",
+    "UPDATE refs SET name = 'heads/sidf' WHERE name = 'heads/side'",
+    'DELETE FROM operations WHERE id = 1',
+  ];
+  for (const [harm, file] of harms.flatMap((each) => ['refs.db', 'refs-copy.db'].map((name) => [each, name]))) {
+    const access = copyOf(sample, `${sample.access.path}.copy`);
+    withDatabase(join(access.path, file), (database) => database.exec(harm));
+    assert.match(check(access, 'headers').problems[0].message, new RegExp(`^${file} is damaged`));
+    assert.deepEqual(allRefs(access), expected);
+    assert.equal(reading(access, ({ refs }) => [...refs.operations()].length), 2);
+    assert.ok((await repair(access)).ok);
+  }
+  const path = join(sample.access.path, 'refs.db');
+  const older = fs.readFileSync(path);
+  reading(sample.access, ({ refs }) => refs.update([refs.change('tags/new', sample.versions[0].id)]));
+  fs.writeFileSync(path, older);
+  assert.match(check(sample.access).problems[0].message, /lost its last changes/);
+  reading(sample.access, ({ refs }) => refs.update([{ name: 'tags/new', before: sample.versions[0].id }]));
+  assertClean(sample.access);
+});
+
+test('with both files of refs lost, nothing opens the store until a repair finds its history', async (t) => {
+  const { volume, access, files, versions } = await sampled(t);
+  remove(access, 'refs.db', 'refs-copy.db');
+  assertRefused(volume.try('log'), 4, /has lost refs.db/, /check --repair/);
+  assert.ok((await repair(access)).ok);
+  assert.deepEqual(volume.json('log').map(({ id }) => id), [versions[1].id, versions[0].id]);
+  assert.deepEqual(readBack(volume.mount('--branch', 'recovered-work').directory, files), NOTHING);
+});
+
+test('with a different row damaged in each file of refs, all refs are saved', async (t) => {
+  const { access } = await sampled(t);
+  const expected = allRefs(access);
+  for (const [file, name] of Object.entries({ 'refs.db': 'heads/side', 'refs-copy.db': 'tags/first' })) {
+    withDatabase(join(access.path, file), (database) => database.prepare("UPDATE refs SET value = 'x' WHERE name = ?").run(name));
+  }
+  assert.ok((await repair(access)).ok);
+  assert.deepEqual(allRefs(access), expected);
+});
+
+test('a database that others have open is not replaced under them', async (t) => {
+  const { access, versions } = await sampled(t);
+  const held = Repository.open(access);
+  remove(access, 'refs.db');
+  reading(access, ({ refs }) => refs.update([refs.change('tags/meanwhile', versions[0].id)]));
+  assert.equal(held.refs.get('tags/meanwhile'), versions[0].id);
+  assert.deepEqual((await repair(access)).blocked, ['replace a file of refs']);
+  held.close();
+  assert.equal(reading(access, ({ refs }) => refs.get('tags/meanwhile')), versions[0].id);
+  assertClean(access);
+});
+
+test('wrong rows in the two indexes are found, and made again', async (t) => {
+  const sample = await sampled(t);
+  const harms = [
+    ['ancestry.db', 'UPDATE segments SET reach = reach + 1'],
+    ['index.db', `DELETE FROM blobs WHERE hash = unhex('${firstChunk(sample.access, 'big')}')`],
+    ['index.db', 'UPDATE blobs SET offset = offset + 1, length = 1 << 40 WHERE pack = 2'],
+    ['index.db', "UPDATE packs SET name = '../varve.json' WHERE id = 2"],
+    ['index.db', 'DELETE FROM packs WHERE id = 3'],
+  ];
+  for (const [file, harm] of harms) {
+    const access = copyOf(sample, `${sample.access.path}.copy`);
+    withDatabase(join(access.path, file), (database) => database.exec(harm));
+    assert.equal(check(access, 'headers').ok, false, harm);
+    assert.ok((await repair(access)).ok, harm);
+    assertClean(access);
+    assert.ok(!fs.existsSync(join(access.path, 'damaged')), harm);
+  }
+});
+
+test('a changed byte in a buffer costs the one write that it lies in', async (t) => {
+  const { volume, access, files } = await sampled(t, { killed: true });
+  flip(join(access.path, filesIn(access.path).find((name) => name.endsWith('.spool'))), 100);
+  assertRefused(varve(['mount', volume.directory]), 4, /write buffer/, /check --repair/);
+  assert.deepEqual((await repair(access)).paths, ['buffered-0']);
+  assert.deepEqual(readBack(volume.mount().directory, files), { EIO: ['buffered-0'], ENOENT: [] });
+});
+
+test('a buffer that is changed under its owner is neither read nor flushed', async (t) => {
+  const { access } = await sampled(t);
+  const author = await Author.open(access);
+  author.write('live', seededBytes('live', 100_000));
+  flip(join(access.path, filesIn(access.path).find((name) => name.endsWith('.spool'))), 50_000);
+  const [span] = author.buffer.view.spans(author.buffer.view.lookup(ROOT_ID, 'live').id, 0, 100_000);
+  const piece = Buffer.alloc(10);
+  span.source.read(piece, 99_990);
+  assert.deepEqual(piece, author.files.get('live').subarray(99_990));
+  assert.throws(() => span.source.read(piece, 49_995), { code: 'damaged' });
+  await assert.rejects(author.flush(), { code: 'damaged' });
+  await author.close();
+});
+
+test('what a crash leaves is not damage', async (t) => {
+  const { access } = await sampled(t, { killed: true });
+  const packs = join(access.path, 'packs');
+  fs.copyFileSync(join(packs, fs.readdirSync(packs)[0]), join(packs, `${'a'.repeat(32)}.pack`));
+  fs.writeFileSync(join(packs, `${'b'.repeat(32)}.pack.tmp`), 'VARVEPK');
+  assertClean(access);
+  assert.equal((await repair(access)).repairs, '');
+});
+
+test('a repair that is killed before any change to a file can be run again', async (t) => {
+  const sample = await sampled(t, { killed: true });
+  check(sample.access, 'headers');
+  spoilBlob(sample.access, firstChunk(sample.access, 'later'));
+  flip(join(sample.access.path, filesIn(sample.access.path).find((name) => name.endsWith('.spool'))), 100);
+  remove(sample.access, 'varve.json');
+  for (const name of ['index.db', 'refs.db']) flip(join(sample.access.path, name), 3);
+  const preload = ['--require', new URL('./kill-at.cjs', import.meta.url).pathname].join(' ');
+  let kills = 0;
+  for (; ; kills++) {
+    const access = copyOf(sample, `${sample.access.path}.copy`);
+    const { status } = varve(['-C', access.path, 'check', '--repair'], { env: { NODE_OPTIONS: preload, KILL_AT: kills } });
+    const { problems, paths } = await repair(access);
+    assert.deepEqual({ problems, paths }, { problems: [], paths: ['buffered-0', 'later'] }, `killed at ${kills}`);
+    if (status !== null) break;
+  }
+  assert.ok(kills > 8);
+});
