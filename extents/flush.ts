@@ -1,12 +1,12 @@
-import type { Span } from '../scheme/filesystem/span.js';
-import { EMPTY_MAP } from '../scheme/map/node.js';
 import type { ByteString } from '../base/bytes.js';
 import { VarveError } from '../base/errors.js';
 import type { FileWriter } from '../scheme/filesystem/file-writer.js';
 import { encodeInode, type InodeId, idKey } from '../scheme/filesystem/inode.js';
+import type { Span } from '../scheme/filesystem/span.js';
 import { Tree } from '../scheme/filesystem/tree.js';
 import { TreeEditor } from '../scheme/filesystem/tree-editor.js';
 import { MerkleMap } from '../scheme/map/merkle-map.js';
+import { EMPTY_MAP } from '../scheme/map/node.js';
 import type { Hash } from '../store/hash.js';
 import type { Store } from '../store/store.js';
 import type { Changes } from './changes.js';

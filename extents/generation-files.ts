@@ -1,9 +1,9 @@
-import { crc32 } from 'node:zlib';
-import { toVarveError } from '../base/errors.js';
-import { readFully, withFile, writeFully } from '../base/files.js';
 import { constants, existsSync, readdirSync, rmSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
+import { crc32 } from 'node:zlib';
+import { toVarveError } from '../base/errors.js';
+import { readFully, withFile, writeFully } from '../base/files.js';
 
 export interface GenerationPaths {
   directory: string;
@@ -17,7 +17,13 @@ export interface GenerationPaths {
 
 export function generationPaths(directory: string, number: number): GenerationPaths {
   const stem = join(directory, String(number));
-  return { directory, database: `${stem}.db`, log: `${stem}.db-wal`, spool: `${stem}.spool`, mark: `${stem}.synced` };
+  return {
+    directory,
+    database: `${stem}.db`,
+    log: `${stem}.db-wal`,
+    spool: `${stem}.spool`,
+    mark: `${stem}.synced`,
+  };
 }
 
 /** The generations that have any file in the directory, oldest first. */

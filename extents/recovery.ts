@@ -20,7 +20,9 @@ export async function recoverGenerations(directory: string, flushed: number): Pr
     await Promise.all(recovered.map((generation) => generation.close()));
     throw error;
   }
-  const stale = listGenerations(directory).filter((number) => !intact.some((generation) => generation.number === number));
+  const stale = listGenerations(directory).filter(
+    (number) => !intact.some((generation) => generation.number === number),
+  );
   for (const number of stale) removeGeneration(directory, number);
   // Their numbers will be used again, so the old files must not come back.
   if (stale.length > 0) syncPath(directory);

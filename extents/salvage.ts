@@ -7,10 +7,10 @@ import { syncPath } from '../base/files.js';
 import { clip, LOST_CHUNK } from '../scheme/filesystem/span.js';
 import type { Store } from '../store/store.js';
 import type { Changes } from './changes.js';
+import { type CommitRecords, type Predecessor, readCommits } from './commit-records.js';
 import { applyChanges, type FlushedState } from './flush.js';
 import { listGenerations } from './generation-files.js';
 import type { Spool } from './spool.js';
-import { type CommitRecords, type Predecessor, readCommits } from './commit-records.js';
 
 export interface SalvagedBuffer {
   state: FlushedState;
@@ -37,7 +37,8 @@ function badRanges({ rows, synced }: CommitRecords, spool: Spool): { commits: nu
   const bad: Range[] = [];
   let previous = { spoolSize: 0, spoolChecksum: 0 };
   for (const row of rows) {
-    const isSound = spool.checksumOf(previous.spoolSize, row.spoolSize, previous.spoolChecksum) === row.spoolChecksum;
+    const isSound =
+      spool.checksumOf(previous.spoolSize, row.spoolSize, previous.spoolChecksum) === row.spoolChecksum;
     if (!isSound && row.number > synced) return { commits: row.number - 1, bad };
     if (!isSound && row.spoolSize > previous.spoolSize) bad.push([previous.spoolSize, row.spoolSize]);
     previous = row;
@@ -63,7 +64,12 @@ function markLost(changes: Changes, spool: Spool, bad: Range[]): number {
 }
 
 /** The caller holds the branch's lock, and commits the store. */
-export function salvageBuffer(store: Store, state: FlushedState, directory: string, flushed: number): SalvagedBuffer {
+export function salvageBuffer(
+  store: Store,
+  state: FlushedState,
+  directory: string,
+  flushed: number,
+): SalvagedBuffer {
   const result: SalvagedBuffer = { state, lostBytes: 0, lostCommits: false };
   let previous: Predecessor = { number: flushed, commits: undefined };
   for (const number of listGenerations(directory).filter((candidate) => candidate > flushed)) {

@@ -66,7 +66,8 @@ export class Spool implements ByteSource {
     const length = Math.min(size, last * BLOCK_BYTES) - start;
     const blocks = length === target.length ? target : Buffer.allocUnsafe(length);
     this.#readExactly(blocks, start);
-    if (crc32(blocks, marks[first]) !== (marks[last] ?? checksum)) throw damaged("the write buffer's data is damaged");
+    if (crc32(blocks, marks[first]) !== (marks[last] ?? checksum))
+      throw damaged("the write buffer's data is damaged");
     if (blocks !== target) blocks.copy(target, 0, position - start);
   }
 
@@ -74,7 +75,8 @@ export class Spool implements ByteSource {
   recover(size: number, checksum: number): boolean {
     const { content } = this;
     const found: SpoolContent = { ...content, marks: [] };
-    if (!this.#scan(content.size, size, (bytes) => extend(found, bytes)) || found.checksum !== checksum) return false;
+    if (!this.#scan(content.size, size, (bytes) => extend(found, bytes)) || found.checksum !== checksum)
+      return false;
     for (const mark of found.marks) content.marks.push(mark);
     Object.assign(content, { size, checksum });
     return true;
@@ -99,7 +101,8 @@ export class Spool implements ByteSource {
   }
 
   #readExactly(target: Buffer, position: number): void {
-    if (readFully(this.fd, target, position) < target.length) throw damaged("the write buffer's data ends early");
+    if (readFully(this.fd, target, position) < target.length)
+      throw damaged("the write buffer's data ends early");
   }
 
   #scan(from: number, until: number, use: (bytes: Buffer) => void): boolean {

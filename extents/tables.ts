@@ -1,4 +1,3 @@
-import { rowChecksum } from './row-checksum.js';
 import { type ByteString, toBuffer } from '../base/bytes.js';
 import { type Database, openDatabase, type Statement } from '../base/database.js';
 import { decodeEntry, type Entry, encodeEntry } from '../scheme/filesystem/directory-tree.js';
@@ -6,6 +5,7 @@ import { decodeChunk, encodeChunk, encodeLiteral, offsetKey } from '../scheme/fi
 import { type Attributes, decodeInode, encodeInode, type InodeId } from '../scheme/filesystem/inode.js';
 import { type ByteSource, isStored, type Span } from '../scheme/filesystem/span.js';
 import { Changes } from './changes.js';
+import { rowChecksum } from './row-checksum.js';
 
 // Rows carry the commit that wrote them, and are never overwritten. So the state at any commit can be read,
 // and recovery can stop before one whose spooled bytes a power cut took.
@@ -35,7 +35,13 @@ export interface CommitRow {
   synced: number;
 }
 
-const commitColumns = (row: CommitRow): number[] => [row.number, row.spoolSize, row.spoolChecksum, row.follows, row.synced];
+const commitColumns = (row: CommitRow): number[] => [
+  row.number,
+  row.spoolSize,
+  row.spoolChecksum,
+  row.follows,
+  row.synced,
+];
 
 /** What one commit writes. */
 export interface CommitBatch {
@@ -74,7 +80,9 @@ export class Tables {
     const addCommit = database.prepare('INSERT INTO commits VALUES (?, ?, ?, ?, ?, ?)');
     const addInode = database.prepare('INSERT INTO inodes VALUES (?, ?, ?)');
     const addEntry = database.prepare('INSERT INTO entries VALUES (?, ?, ?, ?)');
-    const addExtent = database.prepare(`INSERT INTO extents (${EXTENT_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?)`);
+    const addExtent = database.prepare(
+      `INSERT INTO extents (${EXTENT_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?)`,
+    );
     const endExtent = database.prepare('UPDATE extents SET died = ? WHERE row = ?');
     this.#write = database.transaction((commit: CommitRow, batch: CommitBatch) => {
       const { number } = commit;
@@ -83,7 +91,8 @@ export class Tables {
         sum = (sum + rowChecksum(columns)) >>> 0;
         statement.run(...columns);
       };
-      for (const [id, attributes] of batch.inodes) write(addInode, number, id, attributes && encodeInode(attributes));
+      for (const [id, attributes] of batch.inodes)
+        write(addInode, number, id, attributes && encodeInode(attributes));
       for (const [directory, name, entry] of batch.entries) {
         write(addEntry, number, directory, toBuffer(name), entry && encodeEntry(entry));
       }
@@ -111,7 +120,9 @@ export class Tables {
       }
     }
     const rows: CommitRow[] = [];
-    const commits = this.#database.prepare<[], CommitRow & { checksum: number }>('SELECT * FROM commits ORDER BY number');
+    const commits = this.#database.prepare<[], CommitRow & { checksum: number }>(
+      'SELECT * FROM commits ORDER BY number',
+    );
     for (const row of commits.iterate()) {
       const sum = ((sums.get(row.number) ?? 0) + rowChecksum(commitColumns(row))) >>> 0;
       if (row.number !== rows.length + 1 || row.checksum !== sum) return { rows, isAltered: true };

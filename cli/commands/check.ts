@@ -18,11 +18,18 @@ function damageFound({ path }: StoreAccess, check: VolumeCheck, blocked: string[
   const { findings } = check;
   if (blocked?.length) {
     const hint = 'unmount it everywhere, and run `varve check --repair` again';
-    return new VarveError('damaged', `cannot ${blocked.join(' or ')} while the store ${path} is in use`, hint);
+    return new VarveError(
+      'damaged',
+      `cannot ${blocked.join(' or ')} while the store ${path} is in use`,
+      hint,
+    );
   }
-  if (blocked === undefined) return new VarveError('damaged', `the store ${path} is damaged`, 'run `varve check --repair`');
+  if (blocked === undefined)
+    return new VarveError('damaged', `the store ${path} is damaged`, 'run `varve check --repair`');
   if (findings.lostCount === 0) {
-    const hint = findings.has('settings') ? 'correct the file "config" by hand' : 'export what you need to a new store';
+    const hint = findings.has('settings')
+      ? 'correct the file "config" by hand'
+      : 'export what you need to a new store';
     return new VarveError('damaged', `the store ${path} has problems that a repair cannot mend`, hint);
   }
   const hint = 'write the same content again, or add `--from` and a backup of the store; all else is usable';
@@ -37,7 +44,11 @@ export default defineCommand({
   options: {
     'read-data': { type: 'boolean', describe: 'Also read every blob, and verify it with two hashes' },
     repair: { type: 'boolean', describe: 'Read every blob, mend what can be mended, and say what is lost' },
-    from: { type: 'string', requiresArg: true, describe: 'With --repair, take lost blobs from this other store' },
+    from: {
+      type: 'string',
+      requiresArg: true,
+      describe: 'With --repair, take lost blobs from this other store',
+    },
   },
   examples: [
     ['varve check', 'Verify every structure'],
@@ -57,7 +68,10 @@ export default defineCommand({
       const { VolumeCheck } = await import('../../volume/check/volume-check.js');
       if (!flags.repair) return VolumeCheck.of(access, { depth: readData ? 'two hashes' : 'headers', meter });
       const { repairVolume } = await import('../../volume/check/repair.js');
-      const [onMended, onBlocked] = [(text: string) => repairs.push(text), (text: string) => blocked.push(text)];
+      const [onMended, onBlocked] = [
+        (text: string) => repairs.push(text),
+        (text: string) => blocked.push(text),
+      ];
       return repairVolume(access, { readData, meter, sources, onMended, onBlocked });
     };
 
@@ -68,7 +82,8 @@ export default defineCommand({
       const check = await inspect().finally(async () => {
         meter.finish();
         // What was done is told even if a later step fails.
-        if (!output.isJson) await output.write(mapped(section('Repaired', repairs.map(printable)), (line) => `${line}\n`));
+        if (!output.isJson)
+          await output.write(mapped(section('Repaired', repairs.map(printable)), (line) => `${line}\n`));
       });
       opened = check;
       const ok = check.isClean && blocked.length === 0;

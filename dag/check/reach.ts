@@ -35,7 +35,8 @@ export class Reach {
 
   /** Whether a blob that refers to nothing is there, as far as the packs were checked. */
   hasData(hash: Hash): boolean {
-    const isListed = !this.#findings.isUnreadable(hash) && unlessDamaged(() => this.#versions.store.isIndexed(hash));
+    const isListed =
+      !this.#findings.isUnreadable(hash) && unlessDamaged(() => this.#versions.store.isIndexed(hash));
     // A blob with one bad record may have a good one in another pack.
     return isListed || this.read(hash) !== undefined;
   }

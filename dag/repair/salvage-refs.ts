@@ -1,6 +1,6 @@
 // The last resort, when both files of refs are damaged: the rows that still match their checksums, and a branch
 // for each line of history that those do not reach.
-import { checkpointRef } from '../checkpoints.js';
+
 import { join } from 'node:path';
 import Sqlite from 'better-sqlite3';
 import type { Database } from '../../base/database.js';
@@ -9,6 +9,7 @@ import type { Scheme } from '../../scheme/scheme.js';
 import { openIndexDatabase } from '../../store/blob-index.js';
 import { type Hash, shortHash } from '../../store/hash.js';
 import { PackStore } from '../../store/pack-store.js';
+import { checkpointRef } from '../checkpoints.js';
 import { type Ref, type RefCoding, refCoding } from '../ref-coding.js';
 import { checksumOf } from '../ref-file.js';
 import { DEFAULT_BRANCH_REF, FIRST_BRANCH, REF } from '../ref-names.js';
@@ -26,7 +27,9 @@ function readRows(path: string, coding: RefCoding, refs: Map<string, string>): v
     // From both ends, since a scan stops at a damaged page.
     for (const order of ['ASC', 'DESC']) {
       damageIn(() => {
-        const rows = database.prepare<[], Ref & { checksum: number }>(`SELECT * FROM refs ORDER BY name ${order}`);
+        const rows = database.prepare<[], Ref & { checksum: number }>(
+          `SELECT * FROM refs ORDER BY name ${order}`,
+        );
         for (const row of rows.iterate()) {
           if (row.checksum !== checksumOf(row.name, row.value)) continue;
           const { name, value } = coding.ref({ name: String(row.name), value: String(row.value) });
@@ -60,7 +63,10 @@ class Recovery {
     const named = new Set(refs.values());
     for (const [name, id] of refs) {
       const branch = name.slice(REF.head.length);
-      const root = name.startsWith(REF.head) && !refs.has(REF.work + branch) ? this.#version(id as Hash)?.root : undefined;
+      const root =
+        name.startsWith(REF.head) && !refs.has(REF.work + branch)
+          ? this.#version(id as Hash)?.root
+          : undefined;
       if (root === undefined) continue;
       refs.set(REF.work + branch, root);
       this.sentences.push(`set the working state of branch ${branch} to its last version`);
@@ -75,7 +81,8 @@ class Recovery {
     if (this.#branches().length === 0) this.#addBranch(FIRST_BRANCH, this.#scheme.empty(this.#store));
     this.#store.commit();
     const [branch = FIRST_BRANCH] = this.#branches();
-    if (!refs.has(REF.work + (refs.get(DEFAULT_BRANCH_REF) ?? FIRST_BRANCH))) refs.set(DEFAULT_BRANCH_REF, branch);
+    if (!refs.has(REF.work + (refs.get(DEFAULT_BRANCH_REF) ?? FIRST_BRANCH)))
+      refs.set(DEFAULT_BRANCH_REF, branch);
     const checkpoints = 'SELECT id, time FROM versions WHERE automatic';
     for (const { id, time } of this.#scratch.prepare<[], { id: Hash; time: number }>(checkpoints).iterate()) {
       if (!named.has(id)) refs.set(checkpointRef(refs.get(DEFAULT_BRANCH_REF) ?? FIRST_BRANCH, time), id);
@@ -87,28 +94,39 @@ class Recovery {
   }
 
   #branches(): string[] {
-    return [...this.refs.keys()].filter((name) => name.startsWith(REF.work)).map((name) => name.slice(REF.work.length));
+    return [...this.refs.keys()]
+      .filter((name) => name.startsWith(REF.work))
+      .map((name) => name.slice(REF.work.length));
   }
 
   #addBranch(wanted: string, root: Hash, head?: Hash): void {
     const branch = this.#branches().length === 0 ? FIRST_BRANCH : wanted;
     this.refs.set(REF.work + branch, root);
     if (head !== undefined) this.refs.set(REF.head + branch, head);
-    this.sentences.push(`made branch ${branch} of ${head ? `version ${shortHash(head)}` : 'the last working state in the packs'}`);
+    this.sentences.push(
+      `made branch ${branch} of ${head ? `version ${shortHash(head)}` : 'the last working state in the packs'}`,
+    );
   }
 
   #version(id: Hash): Version | undefined {
     return unlessDamaged(() => {
       const bytes = this.#store.get(id);
-      return bytes.toString('latin1', 0, VERSION_START.length) === VERSION_START ? decodeVersion(id, bytes) : undefined;
+      return bytes.toString('latin1', 0, VERSION_START.length) === VERSION_START
+        ? decodeVersion(id, bytes)
+        : undefined;
     });
   }
 
   #findVersions(): void {
-    this.#scratch.exec('CREATE TABLE versions (id PRIMARY KEY, time, automatic); CREATE TABLE parents (id PRIMARY KEY)');
+    this.#scratch.exec(
+      'CREATE TABLE versions (id PRIMARY KEY, time, automatic); CREATE TABLE parents (id PRIMARY KEY)',
+    );
     const add = this.#scratch.prepare('INSERT OR IGNORE INTO versions VALUES (?, ?, ?)');
     const addParent = this.#scratch.prepare('INSERT OR IGNORE INTO parents VALUES (?)');
-    for (const id of this.#index.prepare<[], Hash>('SELECT lower(hex(hash)) FROM blobs ORDER BY pack, offset').pluck().iterate()) {
+    for (const id of this.#index
+      .prepare<[], Hash>('SELECT lower(hex(hash)) FROM blobs ORDER BY pack, offset')
+      .pluck()
+      .iterate()) {
       const version = this.#version(id);
       if (version?.scheme !== this.#scheme.name) continue;
       // A tip with no tree is what the collector had dropped, or some file's content.
@@ -137,7 +155,9 @@ export function salvageRefs(access: StoreAccess, scheme: Scheme<never>, onMended
     for (const path of [`${main}.new`, copyPathOf(main), main]) readRows(path, coding, recovery.refs);
     const saved = recovery.refs.size;
     recovery.run();
-    const refs = [...recovery.refs].map(([name, value]) => [coding.name(name), coding.value({ name, value })] as const);
+    const refs = [...recovery.refs].map(
+      ([name, value]) => [coding.name(name), coding.value({ name, value })] as const,
+    );
     replaceRefFile(access.path, main, (file) => file.apply({ refs }));
     onMended(`saved ${saved} of the refs; any other names, and all that could be undone, are lost`);
     for (const sentence of recovery.sentences) onMended(sentence);

@@ -68,7 +68,10 @@ export class StoreRepair<Check extends StoreCheck> {
     this.#mendWhatOpeningNeeds();
     for (;;) {
       const fullDepth: Depth = this.#options.readData ? 'two hashes' : 'data';
-      const check = this.#subject.check({ depth: this.#hasReadData ? 'headers' : fullDepth, meter: this.#meter });
+      const check = this.#subject.check({
+        depth: this.#hasReadData ? 'headers' : fullDepth,
+        meter: this.#meter,
+      });
       let next: Next = 'again';
       try {
         next = await this.#mend(check);
@@ -196,7 +199,8 @@ export class StoreRepair<Check extends StoreCheck> {
   /** A branch whose newest version cannot be read takes no more snapshots, so it goes back to one that can. */
   #dropLostHeads(versions: VersionStore): boolean {
     const { refs, history } = versions;
-    const isReadable = (id: string | undefined): boolean => id !== undefined && damageIn(() => history.read(id as Hash)) === undefined;
+    const isReadable = (id: string | undefined): boolean =>
+      id !== undefined && damageIn(() => history.read(id as Hash)) === undefined;
     const earlier = (name: string): string | undefined => {
       for (const { changes } of refs.operations()) {
         const change = changes.find((each) => each.name === name && isReadable(each.before));

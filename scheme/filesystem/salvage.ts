@@ -10,7 +10,17 @@ import { isGap, survivors } from './damage.js';
 import { decodeEntry, keyLink } from './directory-tree.js';
 import { decodeChunk, encodeChunk, keyOffset, offsetKey } from './file-tree.js';
 import { filesystemScheme } from './filesystem-scheme.js';
-import { blankInode, decodeInode, type Inode, type InodeId, isDirectory, isFile, isValidName, keyId, ROOT_ID } from './inode.js';
+import {
+  blankInode,
+  decodeInode,
+  type Inode,
+  type InodeId,
+  isDirectory,
+  isFile,
+  isValidName,
+  keyId,
+  ROOT_ID,
+} from './inode.js';
 import { LOST_CHUNK } from './span.js';
 import type { Tree } from './tree.js';
 import type { TreeEditor } from './tree-editor.js';
@@ -91,7 +101,9 @@ class Salvage {
     function* chunks(): Generator<MapEntry> {
       let end = 0;
       for (const item of survivors(store, file.content)) {
-        const until = isGap(item) ? Math.min(file.size, item.last === undefined ? file.size : keyOffset(item.last)) : 0;
+        const until = isGap(item)
+          ? Math.min(file.size, item.last === undefined ? file.size : keyOffset(item.last))
+          : 0;
         if (isGap(item) && until <= end) continue;
         const entry = isGap(item) ? lostChunk(end, until) : item;
         const chunk = decodeChunk(entry);

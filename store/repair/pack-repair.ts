@@ -38,7 +38,8 @@ export class PackRepair {
     this.#meter.begin('Repairing packs', 'pack');
     const sound = new Set<string>();
     const sentences = names.map((name) => {
-      if (!existsSync(packPath(this.#store, name))) return `dropped the missing packs/${name}.pack from the index`;
+      if (!existsSync(packPath(this.#store, name)))
+        return `dropped the missing packs/${name}.pack from the index`;
       return this.#scan(name, (scan) => {
         const count = [...scan.records(true)].length;
         if (scan.isDamaged) this.#copyGoodRecords(scan);
@@ -50,9 +51,12 @@ export class PackRepair {
     });
     this.#write(() => {
       const named = 'name IN (SELECT value FROM json_each(?))';
-      this.#index.prepare(`DELETE FROM blobs WHERE pack IN (SELECT id FROM packs WHERE ${named})`).run(JSON.stringify(names));
+      this.#index
+        .prepare(`DELETE FROM blobs WHERE pack IN (SELECT id FROM packs WHERE ${named})`)
+        .run(JSON.stringify(names));
       this.#index.prepare(`DELETE FROM packs WHERE ${named}`).run(JSON.stringify(names));
-      for (const name of sound) this.#scan(name, (scan) => listPack(this.#index, name, scan.size, scan.records(false)));
+      for (const name of sound)
+        this.#scan(name, (scan) => listPack(this.#index, name, scan.size, scan.records(false)));
     });
     for (const name of names) if (!sound.has(name)) setAside(this.#store, packPath(this.#store, name));
     for (const sentence of sentences) onMended(sentence);
@@ -74,7 +78,11 @@ export class PackRepair {
           (record) => isListed.get(hashBytes(record.hash)) === undefined && scan.blob(record) !== undefined,
         );
         if (found.length === 0) return;
-        this.#write(() => (id === undefined ? listPack(this.#index, name, scan.size, found) : addRecords(this.#index, id, found)));
+        this.#write(() =>
+          id === undefined
+            ? listPack(this.#index, name, scan.size, found)
+            : addRecords(this.#index, id, found),
+        );
         count += found.length;
       });
       hold?.release();

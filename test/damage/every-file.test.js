@@ -4,7 +4,19 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { scratch, TestVolume, varve } from '../support/varve.js';
-import { assertClean, check, copyOf, dice, filesIn, HARMS, makeSample, ROUNDS, readBack, repair, SEED } from './sample.js';
+import {
+  assertClean,
+  check,
+  copyOf,
+  dice,
+  filesIn,
+  HARMS,
+  makeSample,
+  ROUNDS,
+  readBack,
+  repair,
+  SEED,
+} from './sample.js';
 
 const NOTHING = { EIO: [], ENOENT: [] };
 
@@ -29,8 +41,16 @@ async function endure(sample, volume, name, harm, roll) {
     const seen = readAll(volume, sample);
     volume.unmount();
     if (!isPack && !isIndex) assert.deepEqual(seen, [NOTHING, NOTHING, NOTHING]);
-    if (isPack) assert.deepEqual(seen.flatMap(({ ENOENT }) => ENOENT), []);
-    if (isPack && found) assert.deepEqual(seen[0].EIO, found.files.filter(({ branches }) => branches.includes('main')).map(({ path }) => path));
+    if (isPack)
+      assert.deepEqual(
+        seen.flatMap(({ ENOENT }) => ENOENT),
+        [],
+      );
+    if (isPack && found)
+      assert.deepEqual(
+        seen[0].EIO,
+        found.files.filter(({ branches }) => branches.includes('main')).map(({ path }) => path),
+      );
     if (found?.ok) assert.deepEqual(seen, [NOTHING, NOTHING, NOTHING]);
   } else {
     assert.ok(isBuffer || isIndex, first.stderr);
@@ -46,7 +66,10 @@ async function endure(sample, volume, name, harm, roll) {
 
   volume.mount();
   const [{ EIO, ENOENT }] = readAll(volume, sample);
-  assert.deepEqual(EIO, mended.files.filter(({ branches }) => branches.includes('main')).map(({ path }) => path));
+  assert.deepEqual(
+    EIO,
+    mended.files.filter(({ branches }) => branches.includes('main')).map(({ path }) => path),
+  );
   if (ENOENT.length > 0) assert.match(mended.repairs, /before its last writes/);
   assert.ok(ENOENT.every((path) => path.startsWith('buffered')));
   for (const path of [...EIO, ...ENOENT]) fs.writeFileSync(volume.path(path), sample.files.get(path));
@@ -67,7 +90,8 @@ for (const killed of [true, false]) {
     const all = filesIn(sample.access.path);
     // A short run takes each kind of file once, in the state where it matters most.
     const kindOf = (name) => name.replace(/[0-9a-f]{32}\/\d+|[0-9a-f]{32}/, '');
-    const bySize = (a, b) => fs.statSync(join(sample.access.path, a)).size - fs.statSync(join(sample.access.path, b)).size;
+    const bySize = (a, b) =>
+      fs.statSync(join(sample.access.path, a)).size - fs.statSync(join(sample.access.path, b)).size;
     const kinds = [...new Map(all.toSorted(bySize).map((name) => [kindOf(name), name])).values()].sort();
     const few = kinds.filter((name) => killed === /^buffers|-wal$|-shm$/.test(name));
     for (let round = 0; round < ROUNDS; round++) {

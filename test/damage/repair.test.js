@@ -9,7 +9,20 @@ import { newKey } from '#varve/store/passphrase.js';
 import { Repository } from '#varve/volume/repository.js';
 import { seededBytes } from '../model/chooser.js';
 import { assertRefused, scratch, TestVolume, varve } from '../support/varve.js';
-import { Author, assertClean, check, copyOf, filesIn, flip, makeSample, readBack, reading, repair, spoilBlob, withDatabase } from './sample.js';
+import {
+  Author,
+  assertClean,
+  check,
+  copyOf,
+  filesIn,
+  flip,
+  makeSample,
+  readBack,
+  reading,
+  repair,
+  spoilBlob,
+  withDatabase,
+} from './sample.js';
 
 const NOTHING = { EIO: [], ENOENT: [] };
 
@@ -18,8 +31,10 @@ async function sampled(t, options) {
   return { volume, ...(await makeSample(volume.store, options)) };
 }
 
-const inTree = (access, use) => reading(access, (repository) => use(repository.tree(repository.workingRoot('main'))));
-const firstChunk = (access, path) => inTree(access, (tree) => tree.spans(tree.resolve(path)).next().value.source.hash);
+const inTree = (access, use) =>
+  reading(access, (repository) => use(repository.tree(repository.workingRoot('main'))));
+const firstChunk = (access, path) =>
+  inTree(access, (tree) => tree.spans(tree.resolve(path)).next().value.source.hash);
 const allRefs = (access) => reading(access, ({ refs }) => [...refs.list('')]);
 const remove = ({ path }, ...names) => names.map((name) => fs.rmSync(join(path, name)));
 
@@ -34,7 +49,9 @@ function leafOf(tree, id) {
 /** Takes a node away for good, spare and all. */
 function loseNode(access, hash) {
   spoilBlob(access, hash);
-  withDatabase(join(access.path, 'spare.db'), (spares) => spares.prepare('DELETE FROM spares WHERE hash = unhex(?)').run(hash));
+  withDatabase(join(access.path, 'spare.db'), (spares) =>
+    spares.prepare('DELETE FROM spares WHERE hash = unhex(?)').run(hash),
+  );
 }
 
 test('check names the file and its versions, and the same content heals them, all while mounted', async (t) => {
@@ -45,7 +62,9 @@ test('check names the file and its versions, and the same content heals them, al
   const found = volume.try('check', '--read-data', '--json');
   assert.equal(found.status, 4);
   const report = JSON.parse(found.stdout);
-  assert.deepEqual(report.files, [{ path: 'big', lost: 'data', branches: ['main', 'side'], version: versions[1].id }]);
+  assert.deepEqual(report.files, [
+    { path: 'big', lost: 'data', branches: ['main', 'side'], version: versions[1].id },
+  ]);
   assert.deepEqual(report.versions, [versions[1].id, versions[0].id]);
   assert.deepEqual(readBack(volume.directory, files), { EIO: ['big'], ENOENT: [] });
 
@@ -62,8 +81,13 @@ test('check names the file and its versions, and the same content heals them, al
 test('a damaged file can be appended to, moved, overwritten and deleted before any repair', async (t) => {
   const { volume, access } = await sampled(t);
   for (const path of ['later', 'unsnapshotted']) spoilBlob(access, firstChunk(access, path));
-  loseNode(access, inTree(access, (tree) => tree.resolve('big').content));
-  volume.mount().shell('echo more >> later; mv later moved; rm unsnapshotted; echo new > big; varve snapshot');
+  loseNode(
+    access,
+    inTree(access, (tree) => tree.resolve('big').content),
+  );
+  volume
+    .mount()
+    .shell('echo more >> later; mv later moved; rm unsnapshotted; echo new > big; varve snapshot');
   assert.equal(volume.remount().read('big'), 'new\n');
   assert.throws(() => volume.read('moved'), { code: 'EIO' });
 });
@@ -84,7 +108,10 @@ test('a lost node or version costs nothing while it has a spare', async (t) => {
 
 test('a working state that has lost nodes is rebuilt, and takes writes again', async (t) => {
   const { volume, access, files } = await sampled(t);
-  const lostNodes = inTree(access, (tree) => [leafOf(tree, tree.resolve('d1/file-number-76').id), tree.resolve('d2').content]);
+  const lostNodes = inTree(access, (tree) => [
+    leafOf(tree, tree.resolve('d1/file-number-76').id),
+    tree.resolve('d2').content,
+  ]);
   for (const hash of lostNodes) loseNode(access, hash);
   const found = check(access).files.filter(({ branches }) => branches.includes('main'));
   assert.ok(found.some(({ path, lost }) => path === 'd1/file-number-76' && lost === 'inode'));
@@ -93,7 +120,10 @@ test('a working state that has lost nodes is rebuilt, and takes writes again', a
   const mended = await repair(access);
   assert.deepEqual(mended.problems, []);
   const { EIO, ENOENT } = readBack(volume.mount().directory, files);
-  assert.deepEqual(EIO, mended.files.filter(({ branches }) => branches.includes('main')).map(({ path }) => path));
+  assert.deepEqual(
+    EIO,
+    mended.files.filter(({ branches }) => branches.includes('main')).map(({ path }) => path),
+  );
   // Only a name that was in both nodes is gone.
   assert.ok(EIO.includes('d1/file-number-76') && ENOENT.every((path) => path.startsWith('d2/')));
   assert.ok(EIO.length + ENOENT.length < files.size / 2);
@@ -132,12 +162,17 @@ test('no changed, lost or outdated row of one file of refs is believed', async (
     "UPDATE refs SET name = 'heads/sidf' WHERE name = 'heads/side'",
     'DELETE FROM operations WHERE id = 1',
   ];
-  for (const [harm, file] of harms.flatMap((each) => ['refs.db', 'refs-copy.db'].map((name) => [each, name]))) {
+  for (const [harm, file] of harms.flatMap((each) =>
+    ['refs.db', 'refs-copy.db'].map((name) => [each, name]),
+  )) {
     const access = copyOf(sample, `${sample.access.path}.copy`);
     withDatabase(join(access.path, file), (database) => database.exec(harm));
     assert.match(check(access, 'headers').problems[0].message, new RegExp(`^${file} is damaged`));
     assert.deepEqual(allRefs(access), expected);
-    assert.equal(reading(access, ({ refs }) => [...refs.operations()].length), 2);
+    assert.equal(
+      reading(access, ({ refs }) => [...refs.operations()].length),
+      2,
+    );
     assert.ok((await repair(access)).ok);
   }
   const path = join(sample.access.path, 'refs.db');
@@ -154,7 +189,10 @@ test('with both files of refs lost, nothing opens the store until a repair finds
   remove(access, 'refs.db', 'refs-copy.db');
   assertRefused(volume.try('log'), 4, /has lost refs.db/, /check --repair/);
   assert.ok((await repair(access)).ok);
-  assert.deepEqual(volume.json('log').map(({ id }) => id), [versions[1].id, versions[0].id]);
+  assert.deepEqual(
+    volume.json('log').map(({ id }) => id),
+    [versions[1].id, versions[0].id],
+  );
   assert.deepEqual(readBack(volume.mount('--branch', 'recovered-work').directory, files), NOTHING);
 });
 
@@ -162,7 +200,9 @@ test('with a different row damaged in each file of refs, all refs are saved', as
   const { access } = await sampled(t);
   const expected = allRefs(access);
   for (const [file, name] of Object.entries({ 'refs.db': 'heads/side', 'refs-copy.db': 'tags/first' })) {
-    withDatabase(join(access.path, file), (database) => database.prepare("UPDATE refs SET value = 'x' WHERE name = ?").run(name));
+    withDatabase(join(access.path, file), (database) =>
+      database.prepare("UPDATE refs SET value = 'x' WHERE name = ?").run(name),
+    );
   }
   assert.ok((await repair(access)).ok);
   assert.deepEqual(allRefs(access), expected);
@@ -176,7 +216,10 @@ test('a database that others have open is not replaced under them', async (t) =>
   assert.equal(held.refs.get('tags/meanwhile'), versions[0].id);
   assert.deepEqual((await repair(access)).blocked, ['replace a file of refs']);
   held.close();
-  assert.equal(reading(access, ({ refs }) => refs.get('tags/meanwhile')), versions[0].id);
+  assert.equal(
+    reading(access, ({ refs }) => refs.get('tags/meanwhile')),
+    versions[0].id,
+  );
   assertClean(access);
 });
 
@@ -201,7 +244,13 @@ test('wrong rows in the two indexes are found, and made again', async (t) => {
 
 test('a changed byte in a buffer costs the one write that it lies in', async (t) => {
   const { volume, access, files } = await sampled(t, { killed: true });
-  flip(join(access.path, filesIn(access.path).find((name) => name.endsWith('.spool'))), 100);
+  flip(
+    join(
+      access.path,
+      filesIn(access.path).find((name) => name.endsWith('.spool')),
+    ),
+    100,
+  );
   assertRefused(varve(['mount', volume.directory]), 4, /write buffer/, /check --repair/);
   assert.deepEqual((await repair(access)).paths, ['buffered-0']);
   assert.deepEqual(readBack(volume.mount().directory, files), { EIO: ['buffered-0'], ENOENT: [] });
@@ -211,7 +260,13 @@ test('a buffer that is changed under its owner is neither read nor flushed', asy
   const { access } = await sampled(t);
   const author = await Author.open(access);
   author.write('live', seededBytes('live', 100_000));
-  flip(join(access.path, filesIn(access.path).find((name) => name.endsWith('.spool'))), 50_000);
+  flip(
+    join(
+      access.path,
+      filesIn(access.path).find((name) => name.endsWith('.spool')),
+    ),
+    50_000,
+  );
   const [span] = author.buffer.view.spans(author.buffer.view.lookup(ROOT_ID, 'live').id, 0, 100_000);
   const piece = Buffer.alloc(10);
   span.source.read(piece, 99_990);
@@ -234,16 +289,28 @@ test('a repair that is killed before any change to a file can be run again', asy
   const sample = await sampled(t, { killed: true });
   check(sample.access, 'headers');
   spoilBlob(sample.access, firstChunk(sample.access, 'later'));
-  flip(join(sample.access.path, filesIn(sample.access.path).find((name) => name.endsWith('.spool'))), 100);
+  flip(
+    join(
+      sample.access.path,
+      filesIn(sample.access.path).find((name) => name.endsWith('.spool')),
+    ),
+    100,
+  );
   remove(sample.access, 'varve.json');
   for (const name of ['index.db', 'refs.db']) flip(join(sample.access.path, name), 3);
   const preload = ['--require', new URL('./kill-at.cjs', import.meta.url).pathname].join(' ');
   let kills = 0;
   for (; ; kills++) {
     const access = copyOf(sample, `${sample.access.path}.copy`);
-    const { status } = varve(['-C', access.path, 'check', '--repair'], { env: { NODE_OPTIONS: preload, KILL_AT: kills } });
+    const { status } = varve(['-C', access.path, 'check', '--repair'], {
+      env: { NODE_OPTIONS: preload, KILL_AT: kills },
+    });
     const { problems, paths } = await repair(access);
-    assert.deepEqual({ problems, paths }, { problems: [], paths: ['buffered-0', 'later'] }, `killed at ${kills}`);
+    assert.deepEqual(
+      { problems, paths },
+      { problems: [], paths: ['buffered-0', 'later'] },
+      `killed at ${kills}`,
+    );
     if (status !== null) break;
   }
   assert.ok(kills > 8);

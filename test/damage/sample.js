@@ -62,7 +62,10 @@ export class Author {
 
   async snapshot(tag) {
     await this.flush();
-    return snapshot.run({ repository: this.repository, branch: 'main' }, { message: 'sample', author: 'tester', tag }).id;
+    return snapshot.run(
+      { repository: this.repository, branch: 'main' },
+      { message: 'sample', author: 'tester', tag },
+    ).id;
   }
 
   async close() {
@@ -79,7 +82,8 @@ export async function makeSample(path, { key, killed = false } = {}) {
   const access = { path: killed ? `${path}.live` : path, key };
   Repository.create(access);
   const author = await Author.open(access);
-  for (let index = 0; index < 150; index++) author.write(`d${index % 3}/file-number-${index}`, seededBytes(index, 20 + 7 * index));
+  for (let index = 0; index < 150; index++)
+    author.write(`d${index % 3}/file-number-${index}`, seededBytes(index, 20 + 7 * index));
   author.write('big', seededBytes('big', 900_000));
   const versions = [{ id: await author.snapshot('first'), files: new Map(author.files) }];
   author.write('d0/file-number-30', seededBytes('changed', 230));
@@ -107,7 +111,10 @@ export function copyOf({ access }, path) {
 }
 
 export const filesIn = (store) =>
-  fs.readdirSync(store, { recursive: true }).filter((name) => fs.statSync(join(store, name)).isFile()).sort();
+  fs
+    .readdirSync(store, { recursive: true })
+    .filter((name) => fs.statSync(join(store, name)).isFile())
+    .sort();
 
 export function flip(path, offset, bit = 0) {
   const bytes = fs.readFileSync(path);
@@ -119,7 +126,8 @@ export const HARMS = {
   flip(path, roll) {
     // Most of a small database is zeros that nothing reads.
     const used = [...fs.readFileSync(path).entries()].filter(([, byte]) => byte !== 0);
-    for (let count = 1 + roll(3); count > 0 && used.length > 0; count--) flip(path, used[roll(used.length)][0], roll(8));
+    for (let count = 1 + roll(3); count > 0 && used.length > 0; count--)
+      flip(path, used[roll(used.length)][0], roll(8));
   },
   truncate: (path, roll) => fs.truncateSync(path, roll(fs.statSync(path).size || 1)),
   delete: (path) => fs.rmSync(path),
@@ -137,7 +145,9 @@ export function withDatabase(path, use) {
 /** Flips the last bit of a blob's record in its pack, and gives the pack's path. */
 export function spoilBlob({ path }, hash) {
   const query = 'SELECT name, offset, length FROM blobs JOIN packs ON id = pack WHERE hash = unhex(?)';
-  const { name, offset, length } = withDatabase(join(path, 'index.db'), (index) => index.prepare(query).get(hash));
+  const { name, offset, length } = withDatabase(join(path, 'index.db'), (index) =>
+    index.prepare(query).get(hash),
+  );
   const pack = join(path, 'packs', `${name}.pack`);
   flip(pack, offset + length - 1);
   return pack;
@@ -154,7 +164,9 @@ export function reading(access, use) {
 
 function summary(check) {
   try {
-    const [problems, files, versions] = [check.findings.problems(), check.files(), check.versions()].map((list) => [...list]);
+    const [problems, files, versions] = [check.findings.problems(), check.files(), check.versions()].map(
+      (list) => [...list],
+    );
     return { ok: check.isClean, problems, files, versions, paths: files.map(({ path }) => path) };
   } finally {
     check.close();
@@ -165,7 +177,11 @@ export const check = (access, depth = 'two hashes') => summary(VolumeCheck.of(ac
 
 export async function repair(access, sources) {
   const [repairs, blocked] = [[], []];
-  const options = { sources, onMended: (text) => repairs.push(text), onBlocked: (text) => blocked.push(text) };
+  const options = {
+    sources,
+    onMended: (text) => repairs.push(text),
+    onBlocked: (text) => blocked.push(text),
+  };
   return { ...summary(await repairVolume(access, options)), repairs: repairs.join('\n'), blocked };
 }
 

@@ -25,8 +25,15 @@ function sampleTree(store, count) {
     }
     for (let id = 8; id < count; id++) {
       const pieces = Array.from({ length: id === 9 ? count : 2 }, (_, index) => 100 * index);
-      editor.put({ ...blankInode(id, 0o100644, 0n), size: 100 * pieces.length, allocated: 50 * pieces.length });
-      editor.patch(id, pieces.map((start) => ({ start, end: start + 50, source: seededBytes(id, 50), at: 0 })));
+      editor.put({
+        ...blankInode(id, 0o100644, 0n),
+        size: 100 * pieces.length,
+        allocated: 50 * pieces.length,
+      });
+      editor.patch(
+        id,
+        pieces.map((start) => ({ start, end: start + 50, source: seededBytes(id, 50), at: 0 })),
+      );
       editor.setEntry(1 + (id % 7), `file ${id}`, id);
       if (id % 5 === 0) editor.setEntry(ROOT_ID, `link ${id}`, id);
     }

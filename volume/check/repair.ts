@@ -1,11 +1,12 @@
 // The part of a repair that knows of files: working states that have lost nodes, and damaged write buffers.
-import type { RefChange } from '../../dag/refs.js';
-import { listGenerations, removeGeneration } from '../../extents/generation-files.js';
+
 import { now } from '../../base/clock.js';
 import { damageIn } from '../../base/database-health.js';
 import { REF } from '../../dag/ref-names.js';
+import type { RefChange } from '../../dag/refs.js';
 import { type RepairOptions, StoreRepair } from '../../dag/repair/store-repair.js';
 import { checkStore, type StoreAccess } from '../../dag/version-store.js';
+import { listGenerations, removeGeneration } from '../../extents/generation-files.js';
 import { keepBufferCopy, salvageBuffer } from '../../extents/salvage.js';
 import { surveyBuffer } from '../../extents/survey.js';
 import { filesystemScheme } from '../../scheme/filesystem/filesystem-scheme.js';
@@ -19,7 +20,9 @@ import { VolumeCheck } from './volume-check.js';
 
 /** Lost data only fails the reads that need it. A lost node also fails every change near it, and so the flush. */
 function hasLostNodes({ store }: Repository, root: Hash): boolean {
-  return damageIn(() => filesystemScheme.walk(store, root, { node: () => true, data: () => {} })) !== undefined;
+  return (
+    damageIn(() => filesystemScheme.walk(store, root, { node: () => true, data: () => {} })) !== undefined
+  );
 }
 
 /** The branch's newest version that has its top node. */
@@ -27,7 +30,8 @@ function newestWithTop(repository: Repository, branch: string): Hash | undefined
   const { history, store } = repository;
   let id = repository.head(branch);
   const search = (): void => {
-    while (id !== undefined && damageIn(() => id && store.get(history.read(id).root))) id = history.read(id).parents[0];
+    while (id !== undefined && damageIn(() => id && store.get(history.read(id).root)))
+      id = history.read(id).parents[0];
   };
   return damageIn(search) === undefined ? id : undefined;
 }
@@ -38,7 +42,10 @@ function salvageWorkingState(repository: Repository, idle: IdleBranch, { onMende
   const before = repository.workingRoot(branch);
   const isAllLost = damageIn(() => store.get(before)) !== undefined;
   const earlier = isAllLost ? newestWithTop(repository, branch) : undefined;
-  const { root, standIns, nameless } = salvageTree(repository.tree(earlier ? history.read(earlier).root : before), now());
+  const { root, standIns, nameless } = salvageTree(
+    repository.tree(earlier ? history.read(earlier).root : before),
+    now(),
+  );
   const changes: RefChange[] = [{ name: REF.work + branch, before, after: root }];
   // Buffered writes build on the state that was lost, and over another they would give wrong content.
   const dropsBuffer = isAllLost && hasBufferedChanges(repository, branch);
@@ -51,7 +58,8 @@ function salvageWorkingState(repository: Repository, idle: IdleBranch, { onMende
       : `rebuilt the working state of branch ${branch} around its lost nodes`,
   );
   if (dropsBuffer) onMended(`moved the unflushed writes of branch ${branch} to damaged/`);
-  if (standIns > 0) onMended(`put unreadable files or bare directories in the place of ${standIns} lost inodes`);
+  if (standIns > 0)
+    onMended(`put unreadable files or bare directories in the place of ${standIns} lost inodes`);
   if (nameless > 0) onMended(`gave ${nameless} inodes that lost their names a place in ${LOST_AND_FOUND}/`);
 }
 
@@ -64,15 +72,21 @@ function dropBuffer({ refs, access }: Repository, { branch, directory, flushed }
 function salvageWriteBuffer(repository: Repository, idle: IdleBranch, { onMended }: RepairOptions): void {
   const { refs, store } = repository;
   const { branch, directory, flushed } = idle;
-  const before = { root: repository.workingRoot(branch), orphans: refs.get(REF.orphans + branch) as Hash | undefined };
+  const before = {
+    root: repository.workingRoot(branch),
+    orphans: refs.get(REF.orphans + branch) as Hash | undefined,
+  };
   const dropped = dropBuffer(repository, idle);
   const { state, lostBytes, lostCommits } = salvageBuffer(store, before, directory, flushed);
   const moved = { name: REF.work + branch, before: before.root, after: state.root };
   repository.commit([moved, refs.change(REF.orphans + branch, undefined), dropped]);
   for (const number of listGenerations(directory)) removeGeneration(directory, number);
-  onMended(`flushed what is left of the write buffer of branch ${branch}, and kept a plain copy of it in damaged/`);
+  onMended(
+    `flushed what is left of the write buffer of branch ${branch}, and kept a plain copy of it in damaged/`,
+  );
   if (lostBytes > 0) onMended(`marked ${lostBytes} bytes of its file data as lost`);
-  if (lostCommits) onMended(`left branch ${branch} as it was before its last writes, which are lost and cannot be named`);
+  if (lostCommits)
+    onMended(`left branch ${branch} as it was before its last writes, which are lost and cannot be named`);
 }
 
 function salvage(check: VolumeCheck, options: RepairOptions): boolean {
@@ -84,7 +98,8 @@ function salvage(check: VolumeCheck, options: RepairOptions): boolean {
     if (kind === undefined || root === undefined || !hasLostNodes(repository, root)) continue;
     const idle = lockBranch(repository, holder.slice(kind.length));
     try {
-      if (idle === undefined) options.onBlocked(`rebuild the working state of branch ${holder.slice(kind.length)}`);
+      if (idle === undefined)
+        options.onBlocked(`rebuild the working state of branch ${holder.slice(kind.length)}`);
       else if (kind === REF.work) salvageWorkingState(repository, idle, options);
       else repository.commit([repository.refs.change(holder, undefined)]);
       isChanged ||= idle !== undefined;
