@@ -4,8 +4,8 @@ import { codeOf, reasonOf, VarveError } from '../base/errors.js';
 import { decodeChunk, offsetKey } from '../scheme/filesystem/file-tree.js';
 import { isStored } from '../scheme/filesystem/span.js';
 import type { Hash } from '../store/hash.js';
+import { wasWritten } from './commit-records.js';
 import { generationPaths, listGenerations } from './generation-files.js';
-import { wasWritten } from './survey.js';
 
 function chunkRows(path: string): [end: number, chunk: Buffer][] {
   const database = new Sqlite(path, { readonly: true, fileMustExist: true, timeout: 60_000 });

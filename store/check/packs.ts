@@ -1,4 +1,5 @@
 // Holds the blob index against the packs. A pack that the index does not list is what a crash leaves.
+
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { hmac } from '@noble/hashes/hmac.js';
@@ -18,7 +19,11 @@ import {
   readRecord,
   readRecordHeader,
 } from '../pack-format.js';
+import type { StorePlace } from '../repair/rebuild-index.js';
 import type { Findings, Meter } from './findings.js';
+
+/** How much of each record is read. A repair needs every byte verified, but not by the slower second hash. */
+export type Depth = 'headers' | 'data' | 'two hashes';
 
 export interface PackTotals {
   packs: number;
@@ -72,36 +77,43 @@ function checkHeader(packs: PackDirectory, hash: Hash, location: BlobLocation, p
 }
 
 /** The second hash shares no code with the first, so a fault in that one cannot vouch for itself. */
-function checkData(
-  packs: PackDirectory,
-  codec: BlobCodec,
-  nameKey: Buffer | undefined,
-  hash: Hash,
-  location: BlobLocation,
-): void {
-  const blob = readRecord(packs.read(location));
-  if (blob?.hash !== hash) throw damaged(`the record of blob ${shortHash(hash)} is damaged`);
-  const bytes = codec.decode(blob);
-  if (!hashBytes(hash).equals(nameKey ? hmac(sha256, nameKey, bytes) : sha256(bytes))) {
-    throw damaged(`blob ${shortHash(hash)} does not match its second hash`);
-  }
+function secondHash(key: StoreKey | undefined): (bytes: Uint8Array) => Uint8Array {
+  const nameKey = subkey(key, 'blob names')?.bytes;
+  return nameKey === undefined ? sha256 : (bytes) => hmac(sha256, nameKey, bytes);
 }
 
-/** Reads each record's header, or with `readData` all of it, in the order that they lie on disk. */
+function dataChecker(
+  packs: PackDirectory,
+  key: StoreKey | undefined,
+  depth: Depth,
+): (hash: Hash, at: BlobLocation) => void {
+  const [codec, second] = [new BlobCodec(key), secondHash(key)];
+  return (hash, location) => {
+    const blob = readRecord(packs.read(location));
+    if (blob?.hash !== hash) throw damaged(`the record of blob ${shortHash(hash)} is damaged`);
+    const bytes = codec.decode(blob);
+    if (depth === 'two hashes' && !hashBytes(hash).equals(second(bytes))) {
+      throw damaged(`blob ${shortHash(hash)} does not match its second hash`);
+    }
+  };
+}
+
+/** Reads the records in the order that they lie on disk. */
 export function checkPacks(
-  { path: store, key }: { path: string; key?: StoreKey | undefined },
+  { path: store, key }: StorePlace,
   findings: Findings,
-  readData: boolean,
+  depth: Depth,
   meter: Meter,
 ): PackTotals {
+  const readData = depth !== 'headers';
   const { scratch } = findings;
   const failure = damageIn(() => copyIndex(store, findings));
   if (failure !== undefined) findings.report('index', `index.db is damaged: ${failure}`);
   const total = scratch.prepare<[], number>('SELECT total(length) FROM records').pluck().get();
   meter.begin(readData ? 'Reading data' : 'Checking packs', 'blob', total);
   const totals: PackTotals = { packs: 0, blobs: 0, bytes: 0 };
-  const [packs, codec] = [new PackDirectory(join(store, 'packs')), new BlobCodec(key)];
-  const nameKey = subkey(key, 'blob names')?.bytes;
+  const packs = new PackDirectory(join(store, 'packs'));
+  const checkData = dataChecker(packs, key, depth);
   const recordsOf = scratch
     .prepare<[number], [number, number, unknown]>(
       'SELECT offset, length, hash FROM records WHERE pack = ? ORDER BY offset',
@@ -109,7 +121,8 @@ export function checkPacks(
     .raw();
 
   const checkPack = (id: number, pack: string, size: number): void => {
-    const path = join(packs.path, `${encodeURIComponent(pack)}.pack`);
+    if (!Number.isSafeInteger(size) || size < 0) throw damaged('it holds a bad pack size');
+    const path = packs.pathOf(pack);
     const problem = fileProblem(path, size);
     const sizeNow = statSync(path, { throwIfNoEntry: false })?.size ?? 0;
     let bad = 0;
@@ -117,9 +130,7 @@ export function checkPacks(
       if (!Buffer.isBuffer(name) || name.length !== HASH_BYTES) throw damaged('it holds a bad blob name');
       const [hash, location] = [hashAt(name), { pack, offset, length }];
       const check = (): void =>
-        readData
-          ? checkData(packs, codec, nameKey, hash, location)
-          : checkHeader(packs, hash, location, sizeNow);
+        readData ? checkData(hash, location) : checkHeader(packs, hash, location, sizeNow);
       if (sizeNow === 0 || damageIn(check) !== undefined) {
         findings.markUnreadable(hash);
         bad++;
@@ -132,7 +143,9 @@ export function checkPacks(
     const faults = [problem, bad > 0 && `has ${bad} unreadable ${bad === 1 ? 'blob' : 'blobs'}`].filter(
       Boolean,
     );
-    if (faults.length > 0) findings.report('pack', `packs/${pack}.pack ${faults.join(', and ')}`);
+    if (faults.length === 0) return;
+    findings.report('pack', `packs/${pack}.pack ${faults.join(', and ')}`);
+    findings.damagedPacks.push(pack);
   };
 
   try {
