@@ -24,6 +24,15 @@ export function hasBufferedChanges({ access }: Repository, branch: string): bool
   return existsSync(directory) && listGenerations(directory).length > 0;
 }
 
+/**
+ * A process that was killed between writing a commit and syncing it leaves refs that a power cut would take back.
+ * Nothing may be built on those, or dropped because of them, until they are durable.
+ */
+function syncLogs(store: string): void {
+  const logs = ['index.db-wal', 'refs.db-wal'].map((name) => join(store, name));
+  for (const log of logs) if (existsSync(log)) syncPath(log);
+}
+
 /** The sole right to change one branch's working state, with that branch's write buffer. */
 export class ClaimedBranch {
   readonly name: string;
@@ -54,6 +63,7 @@ export class ClaimedBranch {
       throw new VarveError('in-use', `branch ${name} of the store ${access.path} is in use`, hint);
     }
     try {
+      syncLogs(access.path);
       const root = (refs.get(REF.work + name) as Hash | undefined) ?? filesystemScheme.empty(store);
       store.commit();
       const orphans = refs.get(REF.orphans + name) as Hash | undefined;

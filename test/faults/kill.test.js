@@ -68,6 +68,15 @@ test('old changes are committed even when no timer gets its turn', async (t) => 
   assert.match(succeed(['-C', join(directory, 'copy'), 'status']), /\bold\b/);
 });
 
+test('recovery syncs the refs that a killed daemon left before it drops a generation for them', async (t) => {
+  const volume = new SabotagedVolume(join(scratch(t), 'work')).mount();
+  const buffers = join(volume.store, 'buffers');
+  await kill(volume);
+  fs.writeFileSync(join(buffers, fs.readdirSync(buffers)[0], '0.db'), '');
+  const { steps } = volume.follow({ killAtStep: Number.MAX_SAFE_INTEGER }).mount();
+  assert.match(steps.join('\n'), /fsyncSync \S+refs.db-wal\n.*rmSync \S+0.db\n/s);
+});
+
 test('a first mount that was killed while importing can be run again', (t) => {
   const directory = scratch(t);
   const source = join(directory, 'source');

@@ -49,13 +49,11 @@ function sabotage(call) {
   };
 }
 
-const { transaction } = Sqlite.prototype;
-Sqlite.prototype.transaction = function (body) {
-  return transaction.call(this, (...args) => {
-    const result = body(...args);
-    countStep(readPlan(), `commit ${this.name}`);
-    return result;
-  });
+const statements = Object.getPrototypeOf(new Sqlite(':memory:').prepare('COMMIT'));
+const { run } = statements;
+statements.run = function (...values) {
+  if (this.source === 'COMMIT') countStep(readPlan(), `commit ${this.database.name}`);
+  return run.apply(this, values);
 };
 for (const call of CALLS) sabotage(call);
 syncBuiltinESMExports();
