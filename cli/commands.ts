@@ -25,6 +25,16 @@ export const COMMANDS: Record<string, () => Promise<{ default: Command }>> = {
   cat: () => import('./commands/cat.js'),
   ls: () => import('./commands/ls.js'),
 
+  remote: () => import('./commands/remote.js'),
+  clone: () => import('./commands/clone.js'),
+  fetch: () => import('./commands/fetch.js'),
+  pull: () => import('./commands/pull.js'),
+  push: () => import('./commands/push.js'),
+  bundle: () => import('./commands/bundle.js'),
+  replicate: () => import('./commands/replicate.js'),
+  peer: () => import('./commands/peer.js'),
+  serve: () => import('./commands/serve.js'),
+
   check: () => import('./commands/check.js'),
   gc: () => import('./commands/gc.js'),
   prune: () => import('./commands/prune.js'),

@@ -5,6 +5,7 @@ import { ControlClient } from '../mount/control/client.js';
 import { keyIdOf, type StoreKey, type WrappedKey } from '../store/keys.js';
 import { readStoreDescription } from '../store/store-directory.js';
 import { askPassphrase, givenPassphrase, newPassphrase, PASSPHRASE } from './passphrase.js';
+import { remoteSettings } from './remote-settings.js';
 
 const TRIES = 3;
 
@@ -14,13 +15,14 @@ const unlocked = new Map<string, string>();
 /** For the store at a canonical path. `daemon` is that of the mount that the command runs in. */
 export async function storeAccess(path: string, daemon?: ControlClient): Promise<StoreAccess> {
   const wrapped = readStoreDescription(path).encryption;
-  if (wrapped === undefined) return { path };
+  const remotes = remoteSettings();
+  if (wrapped === undefined) return { path, remotes };
   if (daemon !== undefined) await borrowKey(daemon);
   else if (!unlocked.has(wrapped.keyId) && givenPassphrase(PASSPHRASE) === undefined) {
     for await (const [client] of ControlClient.all(path))
       await borrowKey(client).finally(() => client.close());
   }
-  return { path, key: await unlockKey(wrapped, `the store ${path}`) };
+  return { path, remotes, key: await unlockKey(wrapped, `the store ${path}`) };
 }
 
 async function borrowKey(daemon: ControlClient): Promise<void> {

@@ -12,6 +12,7 @@ import { type Hold, LOCK, type PinKind, StoreLocks } from '../store/store-locks.
 import { History } from './history.js';
 import { DEFAULT_BRANCH_REF, FIRST_BRANCH, REF, refTarget } from './ref-names.js';
 import { type OperationNote, type RefChange, Refs } from './refs.js';
+import type { RemoteSettings } from './remote-settings.js';
 import type { RevisionContext } from './revision.js';
 
 /** All that it takes to open a store again, on another thread or in another process. */
@@ -20,6 +21,8 @@ export interface StoreAccess {
   readonly path: string;
   /** Set for an encrypted store. A store that is made with one is encrypted. */
   readonly key?: StoreKey | undefined;
+  /** How to reach its remotes, which a lazy clone does whenever it is read. */
+  readonly remotes?: RemoteSettings | undefined;
 }
 
 /** Refuses what is not a store, needs a newer Varve or another key, or holds the roots of another Scheme. */

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { ByteString } from '../base/bytes.js';
 import type { Entry, NamedEntry } from '../scheme/filesystem/directory-tree.js';
+import { chunksAfter } from '../scheme/filesystem/file-tree.js';
 import { type Attributes, type Inode, type InodeId, isDirectory } from '../scheme/filesystem/inode.js';
 import { hole, type Span } from '../scheme/filesystem/span.js';
 import type { Tree } from '../scheme/filesystem/tree.js';
@@ -10,6 +11,8 @@ import type { Changes } from './changes.js';
 import type { BufferedEntry } from './entry-list.js';
 
 const CACHED_INODES = 2048;
+/** More than a flush rewrites past the end of a change. */
+const EDGE_CHUNKS = 8;
 
 /** An inode that is in no directory any more, as its holder sees it. */
 export function detached(inode: Inode): Inode {
@@ -88,6 +91,19 @@ export class Overlay {
   /** Covers `[from, until)` of a file exactly, holes included. Do not change the file while iterating. */
   spans(file: InodeId, from: number, until: number): Generator<Span> {
     return this.#spansBelow(0, file, from, until);
+  }
+
+  /**
+   * Call it before changing `[from, until)` of a file. A lazy clone then has the parts of the file tree that the
+   * flush will need, so a write that was accepted can be stored even with the remote down.
+   */
+  readEdges(file: InodeId, from: number, until: number): void {
+    const content = this.store.absent && this.#storedInode(file)?.content;
+    if (typeof content !== 'string') return;
+    for (const edge of [from, until]) {
+      const chunks = chunksAfter(this.#tree.embedded(content), edge - 1);
+      for (let count = 0; count < EDGE_CHUNKS && !chunks.next().done; count++);
+    }
   }
 
   *#spansBelow(depth: number, file: InodeId, from: number, until: number): Generator<Span> {

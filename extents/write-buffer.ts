@@ -1,4 +1,5 @@
 import type { ByteString } from '../base/bytes.js';
+import { codeOf } from '../base/errors.js';
 import type { Entry } from '../scheme/filesystem/directory-tree.js';
 import {
   type Attributes,
@@ -21,6 +22,16 @@ import { recoverGenerations } from './recovery.js';
 export interface Usage {
   rows: number;
   bytes: number;
+}
+
+/** An inode that cannot be looked up stays departed, which does no harm: the tree is always asked first. */
+function isKnownToHold(tree: Tree, id: InodeId): boolean {
+  try {
+    return tree.inode(id) !== undefined;
+  } catch (error) {
+    if (codeOf(error) === 'unavailable') return false;
+    throw error;
+  }
 }
 
 /**
@@ -191,7 +202,7 @@ export class WriteBuffer {
       this.#state = { root, orphans: undefined };
       this.#resetView();
       if (orphans !== undefined) for (const id of orphans.ids()) keep(id, orphans);
-      for (const id of departed.keys()) if (after.inode(id) !== undefined) this.#forgetDeparted(id);
+      for (const id of departed.keys()) if (isKnownToHold(after, id)) this.#forgetDeparted(id);
       return keepInUse(before, after, (id) => keep(id, before));
     } finally {
       for (const pin of oldPins) pin?.release();

@@ -43,6 +43,9 @@ export class Filesystem {
   /** `author` signs the snapshots that `mkdir` takes. `log` hears of failures that an errno cannot explain. */
   constructor(source: Source, author: string, log: (error: unknown) => void) {
     const { state } = source;
+    const { absent } = source.repository.store;
+    // A request that needs a fetch is parked, and the others go on.
+    if (absent !== undefined) absent.mayWait = false;
     this.source = source;
     this.live = new TreeView('', 0, () => state.view);
     this.names = new Names(state);

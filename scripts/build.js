@@ -17,12 +17,18 @@ await build({ ...common, entryPoints: sourceFiles(), outbase: '.', outdir: 'dist
 await build({
   ...common,
   // The output is flat, so each process and thread is a sibling of the code that starts it, as in dist/lib.
-  entryPoints: ['cli/varve.ts', 'cli/daemon.ts', 'mount/collector.ts', 'volume/worker.ts'],
+  entryPoints: [
+    'cli/varve.ts',
+    'cli/daemon.ts',
+    'mount/collector.ts',
+    'volume/worker.ts',
+    'remote/fetch-thread.ts',
+  ],
   entryNames: '[name]',
   outdir: 'dist/bin',
   bundle: true,
   splitting: true,
-  external: ['better-sqlite3', 'koffi', 'zstd-napi', 'fuse-native'],
+  external: ['better-sqlite3', 'koffi', 'zstd-napi', 'fuse-native', '@aws-sdk/client-s3'],
   // Bundled CommonJS packages call require() for Node's own modules.
   banner: {
     js: "import { createRequire as bundleRequire } from 'node:module'; const require = bundleRequire(import.meta.url);",

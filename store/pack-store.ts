@@ -1,8 +1,9 @@
 import { join } from 'node:path';
 import { LRUCache } from 'lru-cache';
 import { isDamage, unlessDamaged } from '../base/database-health.js';
-import { damaged } from '../base/errors.js';
-import { BlobCodec } from './blob-codec.js';
+import { damaged, present } from '../base/errors.js';
+import type { AbsentBlobs } from './absent-blobs.js';
+import { BlobCodec, type EncodedBlob } from './blob-codec.js';
 import { BlobIndex } from './blob-index.js';
 import { type Hash, shortHash } from './hash.js';
 import type { StoreKey } from './keys.js';
@@ -19,6 +20,12 @@ export interface PackStoreLimits {
   cacheBytes: number;
 }
 
+/** A verified record, and the plain bytes in it. */
+interface Opened {
+  record: Buffer;
+  bytes: Buffer;
+}
+
 const DEFAULT_LIMITS: PackStoreLimits = { packBytes: 32 * 2 ** 20, cacheBytes: 16 * 2 ** 20 };
 /** Bounds the writer's table of locations when blobs are tiny. */
 const MAX_PACK_BLOBS = 32_768;
@@ -32,6 +39,8 @@ const CACHE_ENTRY_OVERHEAD = 256;
 export class PackStore implements Store {
   readonly locks: StoreLocks;
   readonly spares: Spares;
+  /** Set in a lazy clone. Only `get` and `record` look there, and what they find is not added to the store. */
+  absent: AbsentBlobs | undefined;
   /** Hears of each blob that only its spare could give. */
   onSpareRead: ((hash: Hash) => void) | undefined;
   readonly #leases: Leases;
@@ -61,19 +70,32 @@ export class PackStore implements Store {
     return this.#codec.boundarySeed;
   }
 
-  get(hash: Hash): Buffer {
+  get(hash: Hash, isStructure = false): Buffer {
     const cached = this.#cache.get(hash);
     if (cached !== undefined) return cached;
-    const pending = this.#writer?.locations.get(hash);
-    const record = pending && this.#writer?.read(pending);
-    const bytes = record === undefined ? this.#readOrSpare(hash) : this.#decode(hash, record);
+    const { bytes } = this.#read(hash, isStructure);
     this.#cache.set(hash, bytes);
     return bytes;
   }
 
+  /** The blob as it is stored, verified, to be copied to a place with the same key. */
+  record(hash: Hash): Buffer {
+    return this.#read(hash, false).record;
+  }
+
+  /** The same, but only from a lazy clone's cache. */
+  cachedRecord(hash: Hash): Buffer | undefined {
+    return this.#readCached(hash, false)?.record;
+  }
+
+  /** Where its newest copy lies at this instant. */
+  locate(hash: Hash): BlobLocation | undefined {
+    return this.#index.find(hash);
+  }
+
   /** One copy's plain bytes, verified, and never from the cache. */
   readCopy(hash: Hash, location: BlobLocation): Buffer {
-    return this.#decode(hash, this.#packs.read(location));
+    return this.#open(hash, this.#packs.read(location)).bytes;
   }
 
   /** It says nothing of the blobs that this one refers to. It may wait a moment for the collector. */
@@ -88,13 +110,14 @@ export class PackStore implements Store {
 
   put(bytes: Uint8Array, isStructure = false): Hash {
     const hash = this.#codec.name(bytes);
-    if (this.#writer?.locations.has(hash) || this.#leases.secure(hash, false)) return hash;
-    const blob = this.#codec.encode(hash, bytes);
-    this.#writer ??= new PackWriter(this.#packs, (name) => this.#leases.addNew(name));
-    this.#writer.append(blob);
-    if (isStructure) this.spares.add(blob);
-    if (this.#writer.size >= this.#packBytes || this.#writer.locations.size >= MAX_PACK_BLOBS) this.commit();
+    if (!this.#secure(hash)) this.#append(this.#codec.encode(hash, bytes), isStructure);
     return hash;
+  }
+
+  /** `put`, for a record from elsewhere that the caller has verified. */
+  putRecord(record: Buffer, isStructure = false): void {
+    const blob = present(readRecord(record));
+    if (!this.#secure(blob.hash)) this.#append(blob, isStructure);
   }
 
   commit(): void {
@@ -157,6 +180,18 @@ export class PackStore implements Store {
     this.#index.close();
     this.spares.close();
     this.locks.close();
+    this.absent?.close();
+  }
+
+  #secure(hash: Hash): boolean {
+    return this.#writer?.locations.has(hash) === true || this.#leases.secure(hash, false);
+  }
+
+  #append(blob: EncodedBlob, isStructure: boolean): void {
+    this.#writer ??= new PackWriter(this.#packs, (name) => this.#leases.addNew(name));
+    this.#writer.append(blob);
+    if (isStructure) this.spares.add(blob);
+    if (this.#writer.size >= this.#packBytes || this.#writer.locations.size >= MAX_PACK_BLOBS) this.commit();
   }
 
   #closeWriter(): void {
@@ -166,30 +201,45 @@ export class PackStore implements Store {
     writer?.close();
   }
 
-  #decode(hash: Hash, record: Buffer): Buffer {
+  #open(hash: Hash, record: Buffer): Opened {
     const blob = readRecord(record);
     if (blob?.hash !== hash) throw damaged(`the record of blob ${shortHash(hash)} is damaged`);
-    return this.#codec.decode(blob);
+    return { record, bytes: this.#codec.decode(blob) };
   }
 
-  #readOrSpare(hash: Hash): Buffer {
+  #read(hash: Hash, isStructure: boolean): Opened {
+    const pending = this.#writer?.locations.get(hash);
+    const record = pending && this.#writer?.read(pending);
+    if (record !== undefined) return this.#open(hash, record);
+    const { absent } = this;
+    // A copy that is here and damaged is reported, and not passed over in silence.
+    if (absent === undefined || this.#index.has(hash)) return this.#readOrSpare(hash);
+    return this.#readCached(hash, isStructure) ?? this.#open(hash, absent.fetch(hash, isStructure));
+  }
+
+  #readCached(hash: Hash, isStructure: boolean): Opened | undefined {
+    const record = this.absent?.cached(hash, isStructure);
+    return record && unlessDamaged(() => this.#open(hash, record));
+  }
+
+  #readOrSpare(hash: Hash): Opened {
     try {
       return this.#readAnyCopy(hash);
     } catch (error) {
       const spare = isDamage(error) ? this.spares.find(hash) : undefined;
       if (spare === undefined) throw error;
-      const bytes = this.#decode(hash, spare);
+      const opened = this.#open(hash, spare);
       this.onSpareRead?.(hash);
-      return bytes;
+      return opened;
     }
   }
 
   /** The collector may move a blob between the lookup and the read, so a failure leads to another lookup. */
-  #readAnyCopy(hash: Hash): Buffer {
+  #readAnyCopy(hash: Hash): Opened {
     const failures = new Map<number, unknown>();
     for (let copy = this.#index.find(hash); copy !== undefined; ) {
       try {
-        return this.readCopy(hash, copy);
+        return this.#open(hash, this.#packs.read(copy));
       } catch (error) {
         if (!isDamage(error)) throw error;
         failures.set(copy.packId, error);

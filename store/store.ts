@@ -1,3 +1,4 @@
+import type { AbsentBlobs } from './absent-blobs.js';
 import type { Hash } from './hash.js';
 
 /** No blob is larger, so a damaged length cannot ask for more memory than this. */
@@ -7,6 +8,9 @@ export const MAX_BLOB_BYTES = 64 * 2 ** 20;
 export interface Store {
   /** Salts content-defined boundaries, so that a keyed store can hide them. An unsigned 32-bit integer. */
   readonly boundarySeed: number;
+
+  /** Set in a lazy clone. */
+  readonly absent?: AbsentBlobs | undefined;
 
   /**
    * The blob's bytes, verified against its name. They may be shared with a cache: do not change them.

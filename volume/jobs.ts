@@ -16,6 +16,8 @@ interface CommandJob {
   branch: string;
   name: CommandName;
   argument: unknown;
+  /** Whether a mount will show the tree that the command leaves. */
+  isShown?: boolean;
 }
 
 const JOBS = {
@@ -46,6 +48,7 @@ const JOBS = {
     const moveTo = (other: string): void => {
       branch = other;
     };
+    if (job.isShown) repository.shownBranch = branch;
     const result = repository.atomically(() =>
       commandNamed(job.name).run({ repository, branch, moveTo }, job.argument),
     );
@@ -68,6 +71,7 @@ export function runJob<Name extends JobName>(
   } catch (error) {
     throw toVarveError(error);
   } finally {
+    repository.shownBranch = undefined;
     repository.store.abandon();
   }
 }

@@ -2,12 +2,15 @@ import { existsSync } from 'node:fs';
 import { now } from '../base/clock.js';
 import { VarveError } from '../base/errors.js';
 import { FIRST_BRANCH, REF } from '../dag/ref-names.js';
+import type { OperationNote, RefChange } from '../dag/refs.js';
 import { openHealed } from '../dag/repair/heal.js';
 import { checkStore, type StoreAccess, VersionStore } from '../dag/version-store.js';
 import { BufferPins } from '../extents/buffer-pins.js';
 import { sharedChunks } from '../extents/shared-chunks.js';
+import { attachRemotes } from '../remote/lazy/lazy-blobs.js';
 import { filesystemScheme } from '../scheme/filesystem/filesystem-scheme.js';
 import { ROOT_ID } from '../scheme/filesystem/inode.js';
+import { readDifference } from '../scheme/filesystem/read-nodes.js';
 import { Tree } from '../scheme/filesystem/tree.js';
 import type { Hash } from '../store/hash.js';
 import { createStoreDirectory } from '../store/store-directory.js';
@@ -17,11 +20,16 @@ import { reclaimReserve, spendReserveIfFull } from './reserve.js';
 /** An open store of filesystem versions and working states. It knows nothing of unflushed writes. */
 export class Repository extends VersionStore {
   readonly bufferPins: BufferPins = new BufferPins((root) => this.pin('root', root));
+  /**
+   * Set while a command runs on a branch that a mount shows. A lazy clone then fetches what the mount will need to
+   * change trees before it commits, so that with the remote down the command fails whole.
+   */
+  shownBranch: string | undefined;
 
   static open(access: StoreAccess): Repository {
     checkStore(access, filesystemScheme);
     spendReserveIfFull(access.path);
-    return openHealed(access, () => new Repository(access, filesystemScheme));
+    return attachRemotes(openHealed(access, () => new Repository(access, filesystemScheme)));
   }
 
   /** Makes a store whose first branch is an empty directory, with no snapshots, and lets `fill` add to it. */
@@ -38,6 +46,19 @@ export class Repository extends VersionStore {
       }
     };
     createStoreDirectory(access.path, filesystemScheme.name, makeParts, access.key?.wrapped);
+  }
+
+  override commit(
+    changes: readonly RefChange[],
+    note?: OperationNote & { movedTo?: string | undefined },
+  ): void {
+    if (this.shownBranch !== undefined && this.store.absent !== undefined) {
+      const ref = REF.work + (note?.movedTo ?? this.shownBranch);
+      const after = changes.find(({ name }) => name === ref)?.after ?? this.refs.get(ref);
+      const before = this.tree(this.workingRoot(this.shownBranch));
+      if (after !== undefined) readDifference(before, this.tree(after as Hash));
+    }
+    super.commit(changes, note);
   }
 
   tree(root: Hash): Tree {

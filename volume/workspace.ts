@@ -4,6 +4,7 @@ import type { Overlay } from '../extents/overlay.js';
 import type { WriteBuffer } from '../extents/write-buffer.js';
 import type { InodeId } from '../scheme/filesystem/inode.js';
 import type { Tree } from '../scheme/filesystem/tree.js';
+import { waitingFor } from '../store/absent-blobs.js';
 import type { Hash } from '../store/hash.js';
 import { ClaimedBranch } from './claimed-branch.js';
 import { type ArgumentOf, type CommandName, commandNamed, type ResultOf } from './commands/registry.js';
@@ -202,7 +203,7 @@ export class Workspace implements WorkingState {
     name: CommandName,
     argument: unknown,
   ): Promise<{ result: unknown; dropStale: (() => Promise<void>) | undefined }> {
-    const job = { branch: this.branch, name, argument };
+    const job = { branch: this.branch, name, argument, isShown: this.presenter !== undefined };
     const claimed = [this.#claimed];
     let thaw = (): void => {};
     try {
@@ -219,7 +220,7 @@ export class Workspace implements WorkingState {
       const { result, branch } = await this.#runner.run('command', job);
       const next = claimed.find((candidate) => candidate.name === branch);
       if (next === undefined) throw new Error(`${name} moved to a branch that it had not claimed`);
-      return { result, dropStale: this.#show(next) };
+      return { result, dropStale: waitingFor(this.repository.store.absent, () => this.#show(next)) };
     } finally {
       this.#frozen = undefined;
       thaw();

@@ -41,13 +41,24 @@ export default defineCommand({
     },
     'dry-run': { alias: 'n', type: 'boolean', describe: 'Only say what would be freed' },
     'despite-damage': { type: 'boolean', describe: 'Go on past damage, giving up whatever it hides' },
+    remote: {
+      type: 'string',
+      conflicts: 'despite-damage',
+      describe: 'Free space in this bare remote instead',
+    },
   },
   examples: [
     ['varve gc', 'Free what has expired'],
     ['varve gc --expire-now --dry-run', 'See what checkpoints and undo entries cost'],
+    ['varve gc --remote origin', 'Free what no branch or tag of a remote needs'],
   ],
 
-  async run({ flags }, { output, target: findTarget }) {
+  async run({ flags }, context) {
+    if (flags.remote !== undefined) {
+      const options = { expireNow: flags['expire-now'] === true, dryRun: flags['dry-run'] === true };
+      return (await import('../remote-upkeep.js')).collectRemote(context, flags.remote, options);
+    }
+    const { output, target: findTarget } = context;
     const target = await findTarget();
     const { collect } = await import('../../dag/collection/collect.js');
     const { flushMounts, releaseIdleViews } = await import('../../mount/all-mounts.js');

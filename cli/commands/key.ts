@@ -2,6 +2,7 @@ import { VarveError } from '../../base/errors.js';
 import { readStoreDescription, writeStoreDescription } from '../../store/store-directory.js';
 import { type Context, defineCommand } from '../command.js';
 import { NEW_PASSPHRASE, newPassphrase } from '../passphrase.js';
+import { remoteSettings } from '../remote-settings.js';
 import { keyOf } from '../store-access.js';
 import { printable } from '../text.js';
 
@@ -18,19 +19,30 @@ async function changePassphrase({ output, target }: Context): Promise<undefined>
   });
 }
 
+async function showKey({ output }: Context): Promise<undefined> {
+  const { keyFile: file } = remoteSettings();
+  const { publicKey: key } = (await import('../../remote/trust/identity.js')).Identity.load(file);
+  return output.report({ json: () => ({ key, file }), text: () => [key] });
+}
+
 export default defineCommand({
-  summary: 'Change the passphrase of an encrypted store',
+  summary: 'Show your public key, or change the passphrase of an encrypted store',
   details:
+    '`key show` prints the key that signs your pushes, for others to give to `varve peer add`. ' +
     '`key passwd` rewrites no data. The new passphrase comes from a prompt, --new-passphrase-file or ' +
     'VARVE_NEW_PASSPHRASE. Copies of the store, remotes among them, keep the old one.',
-  operands: 'VERB',
+  operands: '[VERB]',
   options: {
     'new-passphrase-file': { type: 'string', describe: 'Read the new passphrase from this file' },
   },
-  examples: [['varve key passwd', 'Change the passphrase']],
+  examples: [
+    ['varve key show', 'Print your public key, and make it if need be'],
+    ['varve key passwd', 'Change the passphrase'],
+  ],
 
-  async run({ flags, operands: [verb] }, context) {
+  async run({ flags, operands: [verb = 'show'] }, context) {
     NEW_PASSPHRASE.file = flags['new-passphrase-file'];
+    if (verb === 'show') return showKey(context);
     if (verb === 'passwd') return changePassphrase(context);
     throw new VarveError('usage', `key has no verb "${verb}"`, 'run `varve key --help`');
   },

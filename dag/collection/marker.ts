@@ -85,6 +85,8 @@ export class Marker {
     const gapsBefore = new Map<Hash, number>();
     scheme.walk(store, root, {
       node: (hash) => {
+        // What lies under a node that a lazy clone lacks is in its remotes too, and can be fetched again.
+        if (store.absent !== undefined && !store.isIndexed(hash)) return false;
         if (this.#nodes.has(hash) || !this.#isReadable(hash, mayBePartial)) return false;
         this.#add(mayBePartial ? this.#data : this.#nodes, hash);
         if (mayBePartial) gapsBefore.set(hash, this.#gaps);

@@ -59,7 +59,7 @@ function addKeptByRules(line: Iterable<Version>, rules: KeepRules, now: number, 
 export function planPrune(versions: VersionStore, rules: KeepRules, now: number = Date.now()): PruneResult {
   const { history } = versions;
   const branches = tipsOf(versions, [REF.head, REF.remote, REF.merging]);
-  const tips = [...new Set([...branches, ...tipsOf(versions, [REF.tag])])];
+  const tips = [...new Set([...branches, ...tipsOf(versions, [REF.tag, REF.lent])])];
   const ancestry = history.ancestry(tips);
   function* unpruned(from: Hash[]): Generator<Version> {
     for (const id of ancestry.history(from)) if (!versions.isPruned(id)) yield history.read(id);

@@ -1,6 +1,7 @@
 // Requests that list a directory.
 import { constants } from 'node:fs';
 import type { ByteString } from '../../base/bytes.js';
+import { NotReady } from '../../base/posix-error.js';
 import type { Entry } from '../../scheme/filesystem/directory-tree.js';
 import type { Attributes, InodeId } from '../../scheme/filesystem/inode.js';
 import { type Call, type Handler, replyEntry } from './handler.js';
@@ -14,6 +15,7 @@ function attributesIfReadable({ connection, place }: Call, id: InodeId): Attribu
   try {
     return place.view.attributes(id);
   } catch (error) {
+    if (error instanceof NotReady) throw error;
     connection.filesystem.log(error);
     return undefined;
   }

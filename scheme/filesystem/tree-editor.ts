@@ -14,6 +14,7 @@ import {
   type InodeId,
   idKey,
   isDirectory,
+  keyId,
   ROOT_ID,
 } from './inode.js';
 import type { Span } from './span.js';
@@ -35,6 +36,12 @@ interface Draft {
 
 /** Leaves room to count up from, and makes it unlikely that two writers pick the same ids. */
 export const randomId = (): InodeId => randomInt(2 ** 32, ID_LIMIT - 2 ** 32);
+
+/** A random id past all of the tree's, found from its top node alone. Undefined if there is no room. */
+export function idBeyond(tree: Tree): InodeId | undefined {
+  const id = keyId(tree.inodeMap.lastKey ?? idKey(ROOT_ID)) + randomInt(2 ** 24, 2 ** 34);
+  return id < ID_LIMIT - 2 ** 24 ? id : undefined;
+}
 
 /**
  * Makes a new root from an old one. Callers set inodes and entries, in any order. The editor keeps links,

@@ -36,6 +36,11 @@ export class MerkleMap {
     return new MerkleMap(store, builder.finish(), shape);
   }
 
+  /** Unlike `last`, it reads only the top node. */
+  get lastKey(): ByteString | undefined {
+    return this.#top().keys.at(-1);
+  }
+
   get(key: ByteString): Buffer | undefined {
     for (let node = this.#top(); ; ) {
       const index = node.seek(key);
@@ -57,7 +62,7 @@ export class MerkleMap {
   }
 
   deleteRange({ from = '', until }: KeyRange): MerkleMap {
-    return this.edit([{ key: from, until: until ?? `${this.#top().keys.at(-1) ?? ''}\0` }]);
+    return this.edit([{ key: from, until: until ?? `${this.lastKey ?? ''}\0` }]);
   }
 
   entries(range: KeyRange = {}): Generator<MapEntry> {

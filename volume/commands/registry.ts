@@ -3,6 +3,7 @@ import { createBranch, deleteBranch, renameBranch } from './branch.js';
 import type { Command } from './command.js';
 import { recordImport } from './import.js';
 import { merge } from './merge.js';
+import { receive } from './receive.js';
 import { resolve } from './resolve.js';
 import { restore } from './restore.js';
 import { snapshot } from './snapshot.js';
@@ -19,6 +20,7 @@ const COMMANDS = {
   merge,
   abortMerge,
   resolve,
+  receive,
   restore,
   snapshot,
   recordImport,

@@ -84,6 +84,7 @@ export class FileData {
   #place(buffer: WriteBuffer, file: Attributes, extents: Span[], size: number, clearSetId: boolean): void {
     let { allocated } = file;
     for (const { start, end, source } of extents) {
+      this.#state.view.readEdges(file.id, start, end);
       allocated +=
         (source === undefined ? 0 : end - start) - allocatedWithin(this.#state.view, file, start, end);
     }

@@ -1,6 +1,7 @@
 import type { ByteString } from '../../base/bytes.js';
 import { now } from '../../base/clock.js';
-import { PosixError } from '../../base/posix-error.js';
+import { codeOf } from '../../base/errors.js';
+import { NotReady, PosixError } from '../../base/posix-error.js';
 import type { WriteBuffer } from '../../extents/write-buffer.js';
 import { entryFor } from '../../scheme/filesystem/directory-tree.js';
 import {
@@ -11,7 +12,7 @@ import {
   MAX_LINKS,
   ROOT_ID,
 } from '../../scheme/filesystem/inode.js';
-import { randomId } from '../../scheme/filesystem/tree-editor.js';
+import { idBeyond, randomId } from '../../scheme/filesystem/tree-editor.js';
 import { type NewInode, newInode } from './new-inode.js';
 import { lookup } from './reading.js';
 import { attributesOf, METADATA_GROWTH, type WorkingState } from './working-state.js';
@@ -155,7 +156,16 @@ export class Names {
   }
 
   #newId(): InodeId {
-    while (this.#state.view.attributes(this.#nextId) !== undefined) this.#nextId = randomId();
+    const { view } = this.#state;
+    try {
+      while (view.attributes(this.#nextId) !== undefined) this.#nextId = randomId();
+    } catch (error) {
+      // That part of a lazy clone's tree is not here. Past its last id there is nothing to fetch, now or in the flush.
+      const isAway = error instanceof NotReady || codeOf(error) === 'unavailable';
+      const beyond = isAway ? idBeyond(view.tree) : undefined;
+      if (beyond === undefined || view.attributes(beyond) !== undefined) throw error;
+      this.#nextId = beyond;
+    }
     return this.#nextId++;
   }
 }

@@ -30,6 +30,7 @@ export function resize(
   size: number,
 ): { cut: Span | undefined; allocated: number } {
   checkRange(file, 0, size);
+  if (size < file.size) view.readEdges(file.id, size, file.size);
   const allocated = file.allocated - allocatedWithin(view, file, size, file.size);
   return { cut: size < file.size ? hole(size, file.size) : undefined, allocated };
 }

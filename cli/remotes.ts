@@ -1,0 +1,93 @@
+// What the commands that use remotes have in common.
+import { existsSync } from 'node:fs';
+import { VarveError } from '../base/errors.js';
+import { DEFAULT_REMOTE_SETTINGS } from '../dag/remote-settings.js';
+import type { StoreAccess } from '../dag/version-store.js';
+import { mountHolding } from '../mount/mount-table.js';
+import { hasScheme, parseAddress } from '../remote/address.js';
+import { findRemote, readRemotes } from '../remote/config.js';
+import type { Connector } from '../remote/connector.js';
+import type { Moved } from '../remote/download.js';
+import type { HeadUpdate } from '../remote/fetch.js';
+import { Fetcher } from '../remote/fetcher.js';
+import { headLabel } from '../remote/remote.js';
+import { shortHash } from '../store/hash.js';
+import { isStore, isVacant } from '../store/store-directory.js';
+import { hostPath } from './environment.js';
+import { Progress } from './progress.js';
+import { defaultStore } from './target.js';
+import { counted, formatBytes, printable } from './text.js';
+
+/** A mount point stands for its store, whether or not it is mounted now. */
+export function servedPath(path: string): string {
+  const mount = mountHolding(path);
+  if (mount?.mountpoint === path) return mount.source;
+  return existsSync(path) && isStore(defaultStore(path)) && isVacant(path) ? defaultStore(path) : path;
+}
+
+/** A typed URL in the form in which it is kept. A path counts from `directory`. */
+export function remoteUrl(directory: string, typed: string): string {
+  const text = typed.replace(/^file:\/\/(?=\/)/i, '');
+  if (hasScheme(text)) return parseAddress(text).url;
+  const path = hostPath(directory, text);
+  const [, host, rest = ''] = /^([\w.@-]+):(.*)$/.exec(text) ?? [];
+  if (host !== undefined && !existsSync(path)) {
+    const meant = `ssh://${host}${rest.startsWith('/') ? '' : '/~/'}${rest}`;
+    const hint = `write ${meant} for a host, or ./${text} for a path`;
+    throw new VarveError('usage', `"${text}" could be a host or a path`, hint);
+  }
+  return parseAddress(servedPath(path)).url;
+}
+
+/** A remote's name, or else an address. An address that no remote has gets no name. */
+export function chooseRemote(
+  store: string,
+  directory: string,
+  typed: string | undefined,
+): { name?: string; url: string } {
+  const remotes = readRemotes(store);
+  const isName = typed === undefined || remotes.some(({ name }) => name === typed);
+  if (isName || !(typed.includes('/') || existsSync(hostPath(directory, typed))))
+    return findRemote(store, typed);
+  const url = remoteUrl(directory, typed);
+  return remotes.find((remote) => remote.url === url) ?? { url };
+}
+
+export async function withProgress<T>(
+  label: string,
+  unit: string,
+  work: (progress: Progress) => Promise<T>,
+): Promise<T> {
+  const progress = new Progress(label, unit);
+  return work(progress).finally(() => progress.finish());
+}
+
+export async function withFetcher<T>(
+  access: StoreAccess,
+  work: (fetcher: Fetcher) => Promise<T>,
+): Promise<T> {
+  const fetcher = new Fetcher({ access, isOnDemand: false });
+  return work(fetcher).finally(() => fetcher.close());
+}
+
+export async function withConnector<T>(
+  access: StoreAccess,
+  work: (connector: Connector) => Promise<T>,
+): Promise<T> {
+  const { Connector } = await import('../remote/connector.js');
+  const connector = new Connector(access.remotes ?? DEFAULT_REMOTE_SETTINGS, readRemotes(access.path));
+  return work(connector).finally(() => connector.close());
+}
+
+export const updatesJson = (updates: HeadUpdate[]): object[] =>
+  updates.map(({ name, before, after }) => ({ name, before: before ?? null, after: after ?? null }));
+
+export function updateLine({ name, before, after }: HeadUpdate): string {
+  const now = after === undefined ? 'deleted' : shortHash(after);
+  return printable(
+    `  ${headLabel(name)}: ${before === undefined ? `new, at ${now}` : `${shortHash(before)} -> ${now}`}`,
+  );
+}
+
+export const movedText = ({ blobs, bytes }: Moved): string =>
+  `${counted(blobs, 'blob')}, ${formatBytes(bytes)}`;

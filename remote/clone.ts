@@ -1,0 +1,156 @@
+import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { codeOf, VarveError } from '../base/errors.js';
+import { replaceFile } from '../base/files.js';
+import { Lock } from '../base/lock.js';
+import { DEFAULT_BRANCH_REF, FIRST_BRANCH, REF } from '../dag/ref-names.js';
+import type { RefChange } from '../dag/refs.js';
+import { checkStore, type StoreAccess, VersionStore } from '../dag/version-store.js';
+import type { Scheme } from '../scheme/scheme.js';
+import type { StoreKey, WrappedKey } from '../store/keys.js';
+import { checkVacant, createStoreDirectory, isStore, setLazy } from '../store/store-directory.js';
+import { DEFAULT_COST, DEFAULT_REMOTE, type RemoteEntry, readRemotes, writeRemotes } from './config.js';
+import type { Meter } from './download.js';
+import { type FetchResult, fetchHeads, missingBases } from './fetch.js';
+import { Fetcher } from './fetcher.js';
+import { attachRemotes } from './lazy/lazy-blobs.js';
+import { type Advertisement, checkScheme, noRemoteAt } from './remote.js';
+import { addPeer, type Peer } from './trust/peers.js';
+
+/** Holds the URL until the clone is whole. */
+const UNFINISHED_FILE = 'cloning';
+
+export interface CloneOptions {
+  url: string;
+  /** The new store. Its key comes from the remote. */
+  access: StoreAccess;
+  scheme: Scheme<never>;
+  isLazy: boolean;
+  /** The branch that commands use when none is named. */
+  branch?: string | undefined;
+  peers?: Peer[];
+  unlock(wrapped: WrappedKey): Promise<StoreKey>;
+  meter?: Meter | undefined;
+}
+
+export interface CloneResult extends FetchResult {
+  branch: string;
+  remotes: RemoteEntry[];
+}
+
+function isUnfinished(path: string, url: string): boolean {
+  const marker = join(path, UNFINISHED_FILE);
+  return isStore(path) && existsSync(marker) && readFileSync(marker, 'utf8') === url;
+}
+
+function chooseBranch(
+  url: string,
+  { heads, defaultBranch }: Advertisement,
+  wanted: string | undefined,
+): string {
+  const names = Object.keys(heads).filter((name) => name.startsWith(REF.head));
+  const branches = names.map((name) => name.slice(REF.head.length)).sort();
+  const candidates = wanted === undefined ? [defaultBranch, FIRST_BRANCH, branches[0]] : [wanted];
+  const branch = candidates.find((name) => name !== undefined && branches.includes(name));
+  if (branch !== undefined) return branch;
+  if (branches.length > 0) {
+    throw new VarveError(
+      'not-found',
+      `${url} has no branch "${wanted}"`,
+      `name one of: ${branches.join(', ')}`,
+    );
+  }
+  throw new VarveError(
+    'not-found',
+    `${url} has no snapshots to clone`,
+    'take a snapshot there, or push one to it',
+  );
+}
+
+/** The remote, and those that hold its other copies. One on another machine cannot send us to a path on this one. */
+function remotesOf(url: string, { members }: Advertisement): RemoteEntry[] {
+  const cost = members.find((member) => member.url === url)?.cost ?? DEFAULT_COST;
+  const remotes: RemoteEntry[] = [{ name: DEFAULT_REMOTE, url, cost }];
+  for (const member of members) {
+    if (member.url === url || (member.url.startsWith('/') && !url.startsWith('/'))) continue;
+    let name = member.name.replaceAll('/', '-');
+    while (remotes.some((other) => other.name === name)) name += '-copy';
+    remotes.push({ name, url: member.url, cost: member.cost });
+  }
+  return remotes;
+}
+
+function firstRefs({ refs, history }: VersionStore, { heads }: Advertisement, branch: string): RefChange[] {
+  const branches = Object.entries(heads).filter(([name]) => name.startsWith(REF.head));
+  const changes = branches.flatMap(([name, { id }]) => [
+    refs.change(name, id),
+    refs.change(REF.work + name.slice(REF.head.length), history.read(id).root),
+  ]);
+  return [...changes, refs.change(DEFAULT_BRANCH_REF, branch)];
+}
+
+/** Makes a store from a remote. An interrupted clone goes on when it is run again, and a refused one is removed. */
+export async function cloneRemote(options: CloneOptions): Promise<CloneResult> {
+  const { url, scheme, peers = [] } = options;
+  const { path } = options.access;
+  const [didExist, isResumed] = [existsSync(path), isUnfinished(path, url)];
+  if (!isResumed) checkVacant(path);
+  const fetcher = new Fetcher({ access: options.access, isOnDemand: false });
+  let isOurs = false;
+  try {
+    const description = await fetcher.run('describe', url);
+    if (description === undefined) throw noRemoteAt(url);
+    checkScheme(url, description, scheme.name);
+    const key = description.encryption && (await options.unlock(description.encryption));
+    await fetcher.run('useKey', key);
+    const advertisement = await fetcher.run('advertise', url, false);
+    if (advertisement.bases.length > 0) throw missingBases(url, advertisement.bases);
+    chooseBranch(url, advertisement, options.branch);
+    if (!isResumed) {
+      createStoreDirectory(
+        path,
+        scheme.name,
+        () => replaceFile(join(path, UNFINISHED_FILE), url),
+        key?.wrapped,
+      );
+      isOurs = true;
+    }
+    writeRemotes(path, remotesOf(url, advertisement));
+    for (const peer of peers) addPeer(path, peer);
+    return await fill({ ...options, access: { ...options.access, key } }, fetcher);
+  } catch (error) {
+    if (isOurs && (codeOf(error) === 'refused' || codeOf(error) === 'damaged')) {
+      const made = didExist ? readdirSync(path).map((name) => join(path, name)) : [path];
+      for (const part of made) rmSync(part, { recursive: true, force: true });
+    }
+    throw error;
+  } finally {
+    fetcher.close();
+  }
+}
+
+async function fill(options: CloneOptions, fetcher: Fetcher): Promise<CloneResult> {
+  const { url, access, scheme, meter } = options;
+  const marker = join(access.path, UNFINISHED_FILE);
+  const lock = Lock.tryAcquire(marker);
+  if (lock === undefined)
+    throw new VarveError('in-use', `${access.path} is being cloned already`, 'wait for it');
+  let versions: VersionStore | undefined;
+  try {
+    checkStore(access, scheme);
+    versions = new VersionStore(access, scheme);
+    const opened = versions;
+    // With branches it was interrupted at its very end, and may have been used since.
+    const isNew = versions.refs.get(DEFAULT_BRANCH_REF) === undefined;
+    if (isNew) setLazy(access.path, options.isLazy);
+    attachRemotes(versions);
+    const alsoMove = (seen: Advertisement): RefChange[] =>
+      isNew ? firstRefs(opened, seen, chooseBranch(url, seen, options.branch)) : [];
+    const result = await fetchHeads(versions, fetcher, { url, name: DEFAULT_REMOTE, meter, alsoMove });
+    rmSync(marker);
+    return { ...result, branch: versions.defaultBranch, remotes: readRemotes(access.path) };
+  } finally {
+    versions?.close();
+    lock.release();
+  }
+}
