@@ -1,11 +1,13 @@
 // Another connection acts at an exact step of a collection, as another process might.
 import assert from 'node:assert/strict';
-import { spawnSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
+import Sqlite from 'better-sqlite3';
 import { collect } from '#varve/dag/collection/collect.js';
+import { checkPacks } from '#varve/store/check/packs.js';
 import { excludeCollection } from '#varve/store/exclude-collection.js';
 import { LOCK } from '#varve/store/store-locks.js';
 import { bytesOf, ListStore, listStores, namesOf } from '../support/list-store.js';
@@ -195,4 +197,38 @@ test('a kill at any step loses nothing, and the next run finishes the work', asy
     assert.deepEqual([store.packFiles.length, Math.floor(store.packBytes / 4096)], [1, 3]);
   }
   assert.ok(steps > 12, `${steps}`);
+});
+
+test('with no room to copy a pack, it is cut down in steps, and a kill at any of them loses nothing', async (t) => {
+  const [disk, kills] = [join(scratch(t), 'disk'), scratch(t)];
+  fs.mkdirSync(disk);
+  execFileSync('mount', ['-t', 'tmpfs', '-o', 'size=16m', 'tmpfs', disk]);
+  const store = ListStore.create(join(disk, 'store'));
+  const names = namesOf('blob', 24);
+  store.tree(names, 2 ** 17);
+  const root = store.set(
+    'work/main',
+    store.tree(
+      names.filter((_, index) => index % 4 > 0),
+      2 ** 17,
+    ),
+  );
+  const { bavail, bsize } = fs.statfsSync(disk);
+  fs.writeFileSync(join(disk, 'filler'), Buffer.alloc(bavail * bsize - 1.5 * 2 ** 20));
+  let count = 0;
+  // A copy of the files at a step is what a kill there would leave.
+  const onStep = () => execFileSync('cp', ['-a', store.access.path, join(kills, `${count++}`)]);
+  const { writtenPacks } = await collect(store, { ...NOW, onStep }).finally(() => store.close());
+  assert.ok(writtenPacks > 1);
+  while (count-- > 0) {
+    const killed = new ListStore(join(kills, `${count}`));
+    assert.equal(killed.readAll(root), 18);
+    const findings = [];
+    const sink = { scratch: new Sqlite(''), report: (_, problem) => findings.push(problem) };
+    checkPacks(killed.access, sink, false, { begin() {}, add() {} });
+    assert.deepEqual(findings, []);
+    await collect(killed, NOW);
+    assert.deepEqual([killed.readAll(root), Math.floor(killed.packBytes / 2 ** 17)], [18, 18]);
+    killed.close();
+  }
 });

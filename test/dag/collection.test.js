@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import Sqlite from 'better-sqlite3';
 import { collect, REPACK } from '#varve/dag/collection/collect.js';
 import { measureUsage } from '#varve/dag/collection/usage.js';
 import { HashSet } from '#varve/store/collection/hash-set.js';
@@ -106,7 +107,6 @@ test('a lost node stops the collection, unless damage is to be passed over', asy
 test('a pack is kept if the index has lost a needed blob of it', async (t) => {
   const [store] = open(t);
   halfDead(store);
-  const { default: Sqlite } = await import('better-sqlite3');
   const index = new Sqlite(join(store.access.path, 'index.db'));
   index.prepare('DELETE FROM blobs WHERE hash = unhex(?)').run(store.nameOf(bytesOf('live3')));
   index.close();

@@ -111,6 +111,8 @@ test('having read a version under .varve does not keep it, and reading it once p
   for (const args of [
     ['diff', 'main~1'],
     ['restore', 'main~1'],
+    ['export', 'main~1', join(elsewhere, 'out.tar')],
+    ['cat', 'main~1', 'd/f'],
     ['tag', 'late', 'main~1'],
     ['branch', 'late', 'main~1'],
     ['mount', elsewhere, '--store', volume.store, '--at', 'main~1'],
@@ -139,6 +141,22 @@ test('a read-only mount keeps what it shows', async (t) => {
   expireNow(volume);
   assert.ok(fs.readFileSync(past.path('f')).equals(DATA));
   past.unmount();
+  await assertFreed(volume);
+});
+
+test('a version stays while an export reads it', async (t) => {
+  const volume = withOldData(t);
+  const { child, done } = startVarve(['-C', volume.store, 'export', 'main~1', '-']);
+  // Unread, the pipe stops the export early in the file.
+  const pieces = [];
+  child.stdout.on('data', (piece) => pieces.push(piece));
+  await once(child.stdout, 'data');
+  child.stdout.pause();
+  dropOldData(volume);
+  assert.ok(packBytes(volume) > DATA.length);
+  child.stdout.resume();
+  assert.equal((await done).status, 0);
+  assert.ok(Buffer.concat(pieces).includes(DATA));
   await assertFreed(volume);
 });
 
@@ -200,7 +218,7 @@ test('gc runs again and again under a mount that rewrites the same data, and und
   assert.equal(volume.log, '');
 });
 
-test('gc frees space on a disk that has no room for what one pack needs copied', (t) => {
+test('gc frees space on a disk that something else has filled, though no pack is wholly unused', (t) => {
   const disk = scratch(t);
   execFileSync('mount', ['-t', 'tmpfs', '-o', 'size=64m', 'tmpfs', disk]);
   const source = scratch(t);
@@ -210,9 +228,9 @@ test('gc frees space on a disk that has no room for what one pack needs copied',
   volume.shell(`rm -- *[05]; rm "${source}"/*[05]; varve snapshot; varve prune --keep-last 1`);
   volume.unmount();
   const free = () => fs.statfsSync(disk).bavail * fs.statfsSync(disk).bsize;
-  fs.writeFileSync(join(disk, 'filler'), Buffer.alloc(free() - MIB));
+  fs.writeFileSync(join(disk, 'filler'), Buffer.alloc(free()));
   expireNow(volume);
-  assert.ok(free() > 3.5 * MIB, `${free()}`);
+  assert.ok(free() > 2.5 * MIB, `${free()}`);
   volume.run('check', '--read-data');
   fs.rmSync(join(disk, 'filler'));
   volume.mount().shell(`diff -r . "${source}"`);
