@@ -23,6 +23,7 @@ import { dropRefs, expire, findExpired } from './retention.js';
 import { type Expiry, RootReader, type RootSet, strayVersion } from './roots.js';
 
 const VERSIONS_AT_ONCE = 512;
+const STALE_IDS = 10_000;
 const RETRY_MILLISECONDS = 5;
 /** How long commands may hold the collector up before it says so. */
 const QUIET_MILLISECONDS = 2000;
@@ -44,6 +45,8 @@ export interface CollectOptions {
   /** Go on past what cannot be read, though that frees whatever only it refers to. */
   despiteDamage?: boolean | undefined;
   repack?: RepackPolicy;
+  /** How many collected versions the ancestry index may go on listing. */
+  staleIds?: number;
   /** The time that ages count from. */
   now?: number;
   /** Hears of the roots that only pins keep, and may ask their owners to let go of those that are not in use. */
@@ -129,8 +132,10 @@ class Collection {
     const packs = surveyPacks(this.#versions.access.path, this.#editor, (hash) => this.#marker.has(hash));
     const chosen = choosePacks(packs, repack);
     this.#step('surveyed');
+    const swept = dryRun ? forecast(chosen) : await this.#sweep(chosen);
+    if (!dryRun) await this.#renewAncestry();
     return {
-      ...(dryRun ? forecast(chosen) : await this.#sweep(chosen)),
+      ...swept,
       expiredCheckpoints: this.#expiry.checkpoints.length,
       expiredUndoEntries: this.#expiry.operations.length,
       unusedBytes: sum(packs, wasteOf) - sum(chosen, wasteOf),
@@ -213,6 +218,24 @@ class Collection {
       for (const hold of holds) hold.release();
       index.close();
     }
+  }
+
+  /** The index cannot drop one version, and thinned checkpoints would fill it over the years. */
+  async #renewAncestry(): Promise<void> {
+    const { history } = this.#versions;
+    const { size } = this.#earlier;
+    const mostLive = Math.min(size / 2, size - (this.#options.staleIds ?? STALE_IDS));
+    if (mostLive <= 0) return;
+    const live: Hash[] = [];
+    for (const id of this.#earlier) {
+      if (this.#marker.hasVersion(id) && live.push(id) > mostLive) return;
+    }
+    const later = await this.#betweenCommands(() => {
+      const added = [...history.ancestry().all().difference(this.#earlier)];
+      history.ancestry().clear();
+      return added;
+    });
+    history.ancestry([...later, ...live]);
   }
 
   async #sweep(chosen: PackUse[]): Promise<SweepResult> {

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { collect } from '#varve/dag/collection/collect.js';
 import { planPrune, prune } from '#varve/dag/collection/prune.js';
+import { resolveRevision } from '#varve/dag/revision.js';
 import { writeSetting } from '#varve/store/settings.js';
 import { listStores } from '../support/list-store.js';
 import { scratch } from '../support/varve.js';
@@ -126,4 +127,17 @@ test('a version that stops being pruned during a collection keeps its tree', asy
   const onStep = (step) => step === 'surveyed' && store.set(`pruned/${first}`, undefined);
   await collect(store, { expireNow: true, onStep });
   assert.equal(store.readAll(store.rootOf(first)), 1);
+});
+
+test('a collected version has no id, and the ancestry index forgets it once most are like it', async (t) => {
+  const store = open(t);
+  const [head] = Object.values(line(store, 'main', ['01-01T00:00']));
+  const dead = [1, 2, 3].map((time) =>
+    store.set(`checkpoints/main:${time}`, store.version(store.tree([]), [head], time)),
+  );
+  await collect(store, { staleIds: 4 });
+  assert.throws(() => resolveRevision(store.revisions('main'), dead[0]), { message: /unknown revision/ });
+  assert.equal(store.history.ancestry().all().size, 4);
+  await collect(store, { staleIds: 3 });
+  assert.deepEqual([...store.history.ancestry().all()], [head]);
 });
