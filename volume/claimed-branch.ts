@@ -11,6 +11,7 @@ import { WriteBuffer } from '../extents/write-buffer.js';
 import { filesystemScheme } from '../scheme/filesystem/filesystem-scheme.js';
 import type { Hash } from '../store/hash.js';
 import { subkey } from '../store/keys.js';
+import { syncLogs } from '../store/logs.js';
 import type { Repository } from './repository.js';
 import type { Runner } from './runner.js';
 
@@ -22,15 +23,6 @@ export const bufferDirectory = ({ path, key }: StoreAccess, branch: string): str
 export function hasBufferedChanges({ access }: Repository, branch: string): boolean {
   const directory = bufferDirectory(access, branch);
   return existsSync(directory) && listGenerations(directory).length > 0;
-}
-
-/**
- * A process that was killed between writing a commit and syncing it leaves refs that a power cut would take back.
- * Nothing may be built on those, or dropped because of them, until they are durable.
- */
-function syncLogs(store: string): void {
-  const logs = ['index.db-wal', 'refs.db-wal'].map((name) => join(store, name));
-  for (const log of logs) if (existsSync(log)) syncPath(log);
 }
 
 /** The sole right to change one branch's working state, with that branch's write buffer. */

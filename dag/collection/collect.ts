@@ -14,6 +14,7 @@ import {
 import { GROUP, Sweeper, type SweepResult, type SweepStep } from '../../store/collection/sweeper.js';
 import { excludeCollection } from '../../store/exclude-collection.js';
 import type { Hash } from '../../store/hash.js';
+import { emptyLogs, syncLogs } from '../../store/logs.js';
 import { type Hold, LOCK, packLock, StoreLocks } from '../../store/store-locks.js';
 import type { VersionSet } from '../ancestry/version-set.js';
 import { REF } from '../ref-names.js';
@@ -213,6 +214,7 @@ class Collection {
       this.#mark(this.#reader.read());
       // Some file may hold the same bytes as a version. The blob stays then, and so the version must stay whole.
       for (const id of ids) if (this.#marker.has(id)) this.#marker.mark(strayVersion(id));
+      syncLogs(this.#versions.access.path);
       this.#editor.removeRows(rows.filter(([id]) => !this.#marker.has(id)));
     } finally {
       for (const hold of holds) hold.release();
@@ -249,9 +251,11 @@ class Collection {
           return this.#reader.read();
         });
         this.#mark(roots);
+        syncLogs(access.path);
       },
     });
     try {
+      syncLogs(access.path);
       sweeper.removeLeftovers();
       await sweeper.sweep(chosen);
     } finally {
@@ -259,6 +263,7 @@ class Collection {
     }
     store.spares.keepOnly((hash) => this.#marker.has(hash) || store.isIndexed(hash));
     this.#editor.shrink();
+    emptyLogs(access.path);
     recordCollection(access.path, this.#editor.packs(), performance.now() - this.#started);
     return sweeper.result;
   }

@@ -107,18 +107,12 @@ export class IndexEditor {
     this.#write(() => this.#database.prepare('UPDATE packs SET size = ? WHERE id = ?').run(size, id));
   }
 
-  /** Gives free pages, and the log's space, back to the disk. */
+  /** Gives free pages back to the disk. */
   shrink(): void {
     const free = (): number => this.#database.pragma('freelist_count', { simple: true }) as number;
     for (let left = free(), before = left + 1; left > 0 && left < before; [before, left] = [left, free()]) {
       this.#write(() => this.#database.exec(`PRAGMA incremental_vacuum(${this.#sliceRows()})`));
     }
-    this.#database.pragma('wal_checkpoint(PASSIVE)');
-    // Truncating keeps writers out while it waits for readers, so it gives up soon.
-    const patience = this.#database.pragma('busy_timeout', { simple: true });
-    this.#database.pragma('busy_timeout = 20');
-    this.#database.pragma('wal_checkpoint(TRUNCATE)');
-    this.#database.pragma(`busy_timeout = ${patience}`);
   }
 
   close(): void {
