@@ -58,6 +58,7 @@ export function checkJson(check: VolumeCheck): Record<string, unknown> {
   return {
     checked: { ...check.totals, versions: check.inspection?.history.versionCount ?? 0 },
     problems: check.findings.problems(),
+    remoteFailure: check.inspection?.reach.remoteFailure,
     lostBlobs: check.findings.lostCount,
     files: mapped(check.files(), (file) => ({ ...file, path: decodeName(file.path || '.') })),
     branches: check.branches(),
@@ -79,6 +80,10 @@ export function* checkLines(check: VolumeCheck, ok: boolean, didReadData: boolea
     const packs = `${counted(totals.blobs, 'blob')} in ${counted(totals.packs, 'pack')} (${formatBytes(totals.bytes)})`;
     yield `Checked ${counted(inspection.history.versionCount, 'version')} and ${packs}.`;
   }
+  const { remoteParts = 0, remoteFailure } = inspection?.reach ?? {};
+  if (remoteFailure !== undefined)
+    yield printable(`The remotes could not be asked for the rest: ${remoteFailure}`);
+  else if (remoteParts > 0) yield 'The rest of this lazy clone is in its remotes; check those with --remote.';
   if (findings.lostCount > 0)
     yield `The store needs ${counted(findings.lostCount, 'blob')} that it cannot read.`;
   if (ok)

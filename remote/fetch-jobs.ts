@@ -1,5 +1,6 @@
 // What the thread behind a `Fetcher` does.
 
+import { VarveError } from '../base/errors.js';
 import { DEFAULT_REMOTE_SETTINGS } from '../dag/remote-settings.js';
 import type { StoreAccess } from '../dag/version-store.js';
 import type { Hash } from '../store/hash.js';
@@ -95,6 +96,13 @@ export class FetchJobs {
   /** The list is read each time, so that a running daemon follows changes. */
   #sources(from: string | undefined): Sources {
     const known = readRemotes(this.#store);
+    if (from === undefined && known.length === 0) {
+      throw new VarveError(
+        'unavailable',
+        'this lazy clone has no remote to read from',
+        'add one with `varve remote add`',
+      );
+    }
     this.#connector.known = known;
     return new Sources(this.#connector, from === undefined ? known.map(({ url }) => url) : [from], this.#key);
   }

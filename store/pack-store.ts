@@ -213,7 +213,8 @@ export class PackStore implements Store {
     if (record !== undefined) return this.#open(hash, record);
     const { absent } = this;
     // A copy that is here and damaged is reported, and not passed over in silence.
-    if (absent === undefined || this.#index.has(hash)) return this.#readOrSpare(hash);
+    if (absent === undefined || this.#index.has(hash) || this.spares.find(hash))
+      return this.#readOrSpare(hash);
     return this.#readCached(hash, isStructure) ?? this.#open(hash, absent.fetch(hash, isStructure));
   }
 

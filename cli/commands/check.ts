@@ -9,9 +9,15 @@ import { storeAccess } from '../store-access.js';
 import { printable } from '../text.js';
 
 /** Where a repair may look for lost blobs, in order. */
-async function blobSources(otherStore: string | undefined): Promise<BlobSource[]> {
+async function blobSources(
+  access: StoreAccess,
+  otherStore: string | undefined,
+  warnings: string[],
+): Promise<BlobSource[]> {
   const { storeSource } = await import('../../dag/repair/blob-source.js');
-  return otherStore === undefined ? [] : [storeSource(await storeAccess(otherStore))];
+  const { remoteSources } = await import('../../remote/blob-source.js');
+  const remotes = remoteSources(access, ({ message }) => warnings.push(message));
+  return otherStore === undefined ? remotes : [storeSource(await storeAccess(otherStore)), ...remotes];
 }
 
 function damageFound({ path }: StoreAccess, check: VolumeCheck, blocked: string[] | undefined): VarveError {
@@ -40,10 +46,16 @@ export default defineCommand({
   summary: 'Verify the store, name the files and versions that damage touches, and repair it',
   details:
     'Mounts may go on writing. The exit code is 4 if damage is found, or with --repair, if any remains. ' +
-    'A repair deletes nothing that cannot be made again: it moves damaged files to "damaged" in the store.',
+    'A repair deletes nothing that cannot be made again: it moves damaged files to "damaged" in the store. ' +
+    "It fetches lost blobs from the store's remotes.",
   options: {
     'read-data': { type: 'boolean', describe: 'Also read every blob, and verify it with two hashes' },
     repair: { type: 'boolean', describe: 'Read every blob, mend what can be mended, and say what is lost' },
+    remote: {
+      type: 'string',
+      conflicts: 'from',
+      describe: 'Check this bare remote instead; --repair mends it from this store',
+    },
     from: {
       type: 'string',
       requiresArg: true,
@@ -54,16 +66,21 @@ export default defineCommand({
     ['varve check', 'Verify every structure'],
     ['varve check --read-data', 'Verify every byte'],
     ['varve check --repair --from /backup/work.varve', 'Repair, with the help of a backup'],
+    ['varve check --remote origin --read-data', 'Verify every byte of a remote'],
   ],
 
-  async run({ flags }, { output, target, directory }) {
+  async run({ flags }, context) {
+    const { output, target, directory } = context;
+    if (flags.remote !== undefined) {
+      const options = { readData: flags['read-data'] === true, repair: flags.repair === true };
+      return (await import('../remote-upkeep.js')).checkRemote(context, flags.remote, options);
+    }
     if (flags.from !== undefined && !flags.repair) {
       throw new VarveError('usage', '--from is only of use with --repair', 'add --repair');
     }
     const access = await (await target()).access();
-    const sources = await blobSources(flags.from && hostPath(directory, flags.from));
     const [meter, readData] = [new StepMeter(), flags['read-data'] === true];
-    const [repairs, blocked]: [string[], string[]] = [[], []];
+    const [repairs, blocked, warnings]: [string[], string[], string[]] = [[], [], []];
     const inspect = async (): Promise<VolumeCheck> => {
       const { VolumeCheck } = await import('../../volume/check/volume-check.js');
       if (!flags.repair) return VolumeCheck.of(access, { depth: readData ? 'two hashes' : 'headers', meter });
@@ -72,6 +89,7 @@ export default defineCommand({
         (text: string) => repairs.push(text),
         (text: string) => blocked.push(text),
       ];
+      const sources = await blobSources(access, flags.from && hostPath(directory, flags.from), warnings);
       return repairVolume(access, { readData, meter, sources, onMended, onBlocked });
     };
 
@@ -88,8 +106,11 @@ export default defineCommand({
       opened = check;
       const ok = check.isClean && blocked.length === 0;
       await output.report({
-        json: () => ({ ok, ...checkJson(check), repairs: flags.repair ? repairs : undefined }),
-        text: () => checkLines(check, ok, readData || flags.repair === true),
+        json: () => ({ ok, ...checkJson(check), ...(flags.repair ? { repairs, warnings } : {}) }),
+        *text() {
+          yield* section('Remotes that could not help', warnings.map(printable));
+          yield* checkLines(check, ok, readData || flags.repair === true);
+        },
       });
       if (!ok) throw damageFound(access, check, flags.repair ? blocked : undefined);
       return undefined;

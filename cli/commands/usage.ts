@@ -44,25 +44,31 @@ export default defineCommand({
     await target.workingRoot().catch((error) => codeOf(error) === 'no-space' || Promise.reject(error));
     const hold = await excludeCollection(target.store);
     const progress = new Progress('Measuring', 'blob');
-    let usage: ReturnType<typeof logicalSize> & ReturnType<typeof measureUsage>;
+    // To add up the files of a lazy clone would be to fetch all of its trees.
+    const cache =
+      repository.store.absent && (await import('../../remote/lazy/blob-cache.js')).cacheBytes(target.store);
+    let sizes: ReturnType<typeof logicalSize> | undefined;
+    let usage: ReturnType<typeof measureUsage>;
     try {
-      usage = {
-        ...logicalSize(repository, branch),
-        ...measureUsage(repository, (bytes) => progress.add(bytes)),
-      };
+      if (cache === undefined) sizes = logicalSize(repository, branch);
+      usage = measureUsage(repository, (bytes) => progress.add(bytes));
     } finally {
       progress.finish();
       hold.release();
     }
     return output.report({
       paged: true,
-      json: () => usage,
+      json: () => ({ ...(sizes ?? { lazy: true, cache }), ...usage }),
       *text() {
-        yield sized(usage.working, `files in the working state of ${printable(branch)}`);
-        yield sized(
-          usage.logical,
-          `logical: all working states and ${counted(usage.versions, 'version')}, as copies`,
-        );
+        if (sizes === undefined)
+          yield sized(cache ?? 0, "cached from this lazy clone's remotes, and not counted as stored");
+        else {
+          yield sized(sizes.working, `files in the working state of ${printable(branch)}`);
+          yield sized(
+            sizes.logical,
+            `logical: all working states and ${counted(sizes.versions, 'version')}, as copies`,
+          );
+        }
         yield sized(usage.deduplicated, `deduplicated, in ${counted(usage.blobs, 'blob')}`);
         yield sized(usage.stored, 'stored, after compression');
         yield sized(usage.unused, 'unused, for `varve gc` to free');

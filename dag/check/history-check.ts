@@ -150,7 +150,10 @@ export class HistoryCheck {
     if (holder.startsWith(REF.orphans)) return this.#reach.isWhole(root);
     const known = this.#verdict.get(root);
     if (known !== undefined) return known === 1;
+    const { remoteParts } = this.#reach;
     let isSound = this.#reach.isWhole(root);
+    // The rules of a tree that lies partly in a remote cannot be checked without fetching it.
+    if (isSound && this.#reach.remoteParts > remoteParts) return true;
     if (isSound) {
       const { scheme, store } = this.#versions;
       const since = base !== null && this.#verdict.get(base) === 1 ? base : this.#lastSound;

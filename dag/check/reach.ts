@@ -1,14 +1,22 @@
 import type { Statement } from '../../base/database.js';
 import { damageIn, unlessDamaged } from '../../base/database-health.js';
+import { codeOf, reasonOf } from '../../base/errors.js';
 import type { Findings, Meter } from '../../store/check/findings.js';
 import { type Hash, hashBytes, shortHash } from '../../store/hash.js';
 import type { VersionStore } from '../version-store.js';
+
+/** What is kept of each node. */
+const STATE = { damaged: 0, whole: 1, partlyRemote: 2 };
 
 /**
  * Finds out which roots reach a blob that the store cannot give. Each node's answer is kept, so a node that a
  * thousand versions share is read once.
  */
 export class Reach {
+  /** Counts up whenever a lazy clone turns out to need something from its remotes. */
+  remoteParts = 0;
+  /** Why the remotes could not be asked, if so. What the store lacks is then taken to be there. */
+  remoteFailure: string | undefined;
   readonly #versions: VersionStore;
   readonly #findings: Findings;
   readonly #meter: Meter;
@@ -38,12 +46,13 @@ export class Reach {
     const isListed =
       !this.#findings.isUnreadable(hash) && unlessDamaged(() => this.#versions.store.isIndexed(hash));
     // A blob with one bad record may have a good one in another pack.
-    return isListed || this.read(hash) !== undefined;
+    return isListed || this.#isRemote(hash) || this.read(hash) !== undefined;
   }
 
   /** Whether an earlier walk found all under this node in place. */
   isKnownWhole(node: Hash): boolean {
-    return this.#known.get(hashBytes(node)) === 1;
+    const known = this.#known.get(hashBytes(node));
+    return known === undefined ? this.#isRemote(node) : known !== STATE.damaged;
   }
 
   /** Every node that was read. */
@@ -55,17 +64,24 @@ export class Reach {
   isWhole(root: Hash): boolean {
     const { scheme, store } = this.#versions;
     let faults = 0;
-    /** For each node being walked, the faults that had been met when it was entered. */
-    const open: number[] = [];
+    /** For each node being walked, the counts as they were when it was entered. */
+    const open: [faults: number, remoteParts: number][] = [];
     const malformed = damageIn(() =>
       scheme.walk(store, root, {
         node: (hash) => {
           const known = this.#known.get(hashBytes(hash));
-          if (known === undefined && this.read(hash) !== undefined) return open.push(faults) > 0;
-          if (known !== 1) faults++;
+          if (known === undefined && this.#isRemote(hash)) return false;
+          if (known === undefined && this.read(hash) !== undefined)
+            return open.push([faults, this.remoteParts]) > 0;
+          if (known === STATE.partlyRemote) this.remoteParts++;
+          else if (known !== STATE.whole) faults++;
           return false;
         },
-        leave: (hash) => this.#remember.run(hashBytes(hash), Number(open.pop() === faults)),
+        leave: (hash) => {
+          const [faultsBefore, partsBefore] = open.pop() ?? [];
+          const state = partsBefore === this.remoteParts ? STATE.whole : STATE.partlyRemote;
+          this.#remember.run(hashBytes(hash), faultsBefore === faults ? state : STATE.damaged);
+        },
         data: (hash) => {
           if (!this.hasData(hash)) faults++;
         },
@@ -74,5 +90,19 @@ export class Reach {
     if (malformed !== undefined)
       this.#findings.report('tree', `the tree ${shortHash(root)} is malformed: ${malformed}`);
     return faults === 0 && malformed === undefined;
+  }
+
+  /** Whether a lazy clone lacks the blob and a remote lists it. It is not fetched. */
+  #isRemote(hash: Hash): boolean {
+    const { store } = this.#versions;
+    if (store.absent === undefined || unlessDamaged(() => store.isIndexed(hash)) !== false) return false;
+    try {
+      if (this.remoteFailure === undefined && store.absent.missing([hash]).length > 0) return false;
+    } catch (error) {
+      if (codeOf(error) !== 'unavailable') throw error;
+      this.remoteFailure = reasonOf(error);
+    }
+    this.remoteParts++;
+    return true;
   }
 }

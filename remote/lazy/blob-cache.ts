@@ -1,4 +1,4 @@
-import { rmSync } from 'node:fs';
+import { rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Database, openDatabase, type Statement } from '../../base/database.js';
 import { codeOf, toVarveError } from '../../base/errors.js';
@@ -28,12 +28,18 @@ const TABLES = `
 const USE_GRAIN_MILLISECONDS = 10_000;
 const USES_PER_WRITE = 256;
 
-export const cachePath = (store: string): string => join(store, 'cache.db');
+const cachePath = (store: string): string => join(store, 'cache.db');
+
+const cacheFiles = (store: string): string[] =>
+  ['', '-wal', '-shm'].map((suffix) => cachePath(store) + suffix);
+
+export const cacheBytes = (store: string): number =>
+  cacheFiles(store).reduce((sum, file) => sum + (statSync(file, { throwIfNoEntry: false })?.size ?? 0), 0);
 
 const isBroken = (error: unknown): boolean => /^SQLITE_(CORRUPT|NOTADB)/.test(codeOf(error) ?? '');
 
 export function removeCache(store: string): void {
-  for (const suffix of ['', '-wal', '-shm']) rmSync(cachePath(store) + suffix, { force: true });
+  for (const file of cacheFiles(store)) rmSync(file, { force: true });
 }
 
 interface Row {

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { codeOf, toVarveError, VarveError } from '../../base/errors.js';
+import { VarveError } from '../../base/errors.js';
 import { NotReady } from '../../base/posix-error.js';
 import type { StoreAccess, VersionStore } from '../../dag/version-store.js';
 import type { AbsentBlobs } from '../../store/absent-blobs.js';
@@ -59,7 +59,7 @@ class LazyBlobs implements AbsentBlobs {
     try {
       this.#arrived.set(hash, found(hash, await this.#fetcher.run('readIntoCache', hash, isStructure)));
     } catch (error) {
-      this.#failed.set(hash, codeOf(error) === 'unavailable' ? error : toVarveError(error));
+      this.#failed.set(hash, error);
       setTimeout(() => this.#failed.delete(hash), FAILURE_MILLISECONDS).unref();
     } finally {
       this.#coming.delete(hash);
@@ -70,7 +70,7 @@ class LazyBlobs implements AbsentBlobs {
 function found(hash: Hash, record: Uint8Array | undefined): Buffer {
   if (record !== undefined) return asBuffer(record);
   const message = `blob ${shortHash(hash)} is neither in this lazy clone nor intact in any of its remotes`;
-  throw new VarveError('unavailable', message, 'add a remote that has it, with `varve remote add`');
+  throw new VarveError('damaged', message, 'add a remote that has it, with `varve remote add`');
 }
 
 /** Lets a lazy clone read what it lacks from its remotes. Any other store is left as it is. */

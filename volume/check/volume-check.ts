@@ -3,6 +3,7 @@ import { pagedRows } from '../../base/database-health.js';
 import { type CheckOptions, type Inspection, StoreCheck } from '../../dag/check/store-check.js';
 import { REF } from '../../dag/ref-names.js';
 import { checkStore, type StoreAccess } from '../../dag/version-store.js';
+import { attachRemotes } from '../../remote/lazy/lazy-blobs.js';
 import { damagedFiles, type Loss } from '../../scheme/filesystem/damage.js';
 import { filesystemScheme } from '../../scheme/filesystem/filesystem-scheme.js';
 import type { TreePath } from '../../scheme/filesystem/tree.js';
@@ -25,7 +26,7 @@ export class VolumeCheck extends StoreCheck<Repository> {
     checkStore(access, filesystemScheme);
     const check = new VolumeCheck();
     try {
-      check.run(access, () => new Repository(access, filesystemScheme), options);
+      check.run(access, () => attachRemotes(new Repository(access, filesystemScheme)), options);
       check.#nameFiles();
       if (check.inspection !== undefined) checkBuffers(check.inspection.versions, check.findings);
       return check;
