@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { type Database, openDatabase } from '../../base/database.js';
-import { present, VarveError } from '../../base/errors.js';
+import { present } from '../../base/errors.js';
 import type { Hash } from '../../store/hash.js';
+import { checkBelow, parse, stored, summed, verified } from './rows.js';
 import { Spans } from './spans.js';
 
 /**
@@ -32,7 +33,7 @@ export type HighSegment = readonly [
   hasSpans: 0 | 1,
 ];
 
-type SegmentRow = [number, string, number, number, number, number, number];
+type SegmentRow = [number, string, number, number, number, number, number, checksum: number];
 
 /** How many windows of one level make a window of the next. */
 const FANOUT = 4;
@@ -43,11 +44,11 @@ const schema = (window: number): string => `
   INSERT INTO settings VALUES (hex(randomblob(8)), ${window});
   CREATE TABLE versions (id INTEGER PRIMARY KEY, hash BLOB NOT NULL UNIQUE);
   CREATE TABLE segments (low INTEGER PRIMARY KEY, parents TEXT NOT NULL, generation INTEGER NOT NULL,
-    reach INTEGER NOT NULL, depth INTEGER NOT NULL, rank INTEGER NOT NULL, jump INTEGER NOT NULL);
+    reach INTEGER NOT NULL, depth INTEGER NOT NULL, rank INTEGER NOT NULL, jump INTEGER NOT NULL, checksum INTEGER);
   CREATE TABLE edges (parent INTEGER, child INTEGER, PRIMARY KEY (parent, child)) WITHOUT ROWID;
-  CREATE TABLE high_segments (head INTEGER PRIMARY KEY, levels TEXT NOT NULL);
-  CREATE TABLE high_spans (head INTEGER, level INTEGER, bounds TEXT NOT NULL, PRIMARY KEY (head, level))
-    WITHOUT ROWID`;
+  CREATE TABLE high_segments (head INTEGER PRIMARY KEY, levels TEXT NOT NULL, checksum INTEGER);
+  CREATE TABLE high_spans (head INTEGER, level INTEGER, bounds TEXT NOT NULL, checksum INTEGER,
+    PRIMARY KEY (head, level)) WITHOUT ROWID`;
 
 function prepareReads(database: Database) {
   const column = <Value>(sql: string) => database.prepare<unknown[], Value>(sql).pluck();
@@ -55,7 +56,13 @@ function prepareReads(database: Database) {
     epoch: column<string>('SELECT epoch FROM settings'),
     window: column<number>('SELECT window_size FROM settings'),
     count: column<number>('SELECT coalesce(max(id) + 1, 0) FROM versions'),
-    id: column<number>('SELECT id FROM versions WHERE hash = unhex(?)'),
+    id: database
+      .prepare<
+        [Hash],
+        [id: number, hash: Hash | null]
+      >(`SELECT id, (SELECT lower(hex(hash)) FROM versions NOT INDEXED WHERE id = found.id)
+         FROM versions AS found WHERE hash = unhex(?)`)
+      .raw(),
     hashes: column<Hash>('SELECT lower(hex(hash)) FROM versions WHERE id BETWEEN ? AND ? ORDER BY id DESC'),
     prefixed: column<Hash>(
       'SELECT lower(hex(hash)) FROM versions WHERE hash BETWEEN unhex(?) AND unhex(?) ORDER BY hash LIMIT ?',
@@ -64,24 +71,28 @@ function prepareReads(database: Database) {
       .prepare<[number], SegmentRow>('SELECT * FROM segments WHERE low <= ? ORDER BY low DESC LIMIT 1')
       .raw(),
     starts: database
-      .prepare<[number, number], [number, string]>(
-        'SELECT low, parents FROM segments WHERE low BETWEEN ? AND ?',
-      )
+      .prepare<[number, number], SegmentRow>('SELECT * FROM segments WHERE low BETWEEN ? AND ?')
       .raw(),
     nextStart: column<number | null>('SELECT min(low) FROM segments WHERE low > ?'),
     children: column<number>('SELECT child FROM edges WHERE parent BETWEEN ? AND ?'),
-    levels: column<string>('SELECT levels FROM high_segments WHERE head = ?'),
-    bounds: column<string>('SELECT bounds FROM high_spans WHERE head = ? AND level = ?'),
+    levels: database
+      .prepare<[number], [number, string, number]>('SELECT * FROM high_segments WHERE head = ?')
+      .raw(),
+    bounds: database
+      .prepare<[number, number], [number, number, string, number]>(
+        'SELECT * FROM high_spans WHERE head = ? AND level = ?',
+      )
+      .raw(),
   };
 }
 
 function prepareWrites(database: Database) {
   return {
     version: database.prepare('INSERT INTO versions VALUES (?, unhex(?))'),
-    segment: database.prepare('INSERT INTO segments VALUES (?, ?, ?, ?, ?, ?, ?)'),
+    segment: database.prepare('INSERT INTO segments VALUES (?, ?, ?, ?, ?, ?, ?, ?)'),
     edge: database.prepare('INSERT INTO edges VALUES (?, ?)'),
-    levels: database.prepare('INSERT OR REPLACE INTO high_segments VALUES (?, ?)'),
-    bounds: database.prepare('INSERT INTO high_spans VALUES (?, ?, ?)'),
+    levels: database.prepare('INSERT OR REPLACE INTO high_segments VALUES (?, ?, ?)'),
+    bounds: database.prepare('INSERT INTO high_spans VALUES (?, ?, ?, ?)'),
   };
 }
 
@@ -156,7 +167,9 @@ export class Tables {
   }
 
   idOf(hash: Hash): number | undefined {
-    return this.#reads.id.get(hash);
+    const [id, own] = this.#reads.id.get(hash) ?? [];
+    // The table and its index must agree, or a changed id would lead to another version.
+    return id === undefined ? undefined : stored(own === hash ? id : undefined);
   }
 
   hashOf(id: number): Hash {
@@ -176,7 +189,7 @@ export class Tables {
   segmentOf(id: number): Segment {
     const cached = this.#segments.get(id);
     if (cached) return cached;
-    const [low, json, generation, reach, depth, rank, jump] = stored(this.#reads.segment.get(id));
+    const [low, json, generation, reach, depth, rank, jump] = verified(this.#reads.segment.get(id));
     const parents = parse<number>(json);
     checkBelow(low, parents);
     return remember(this.#segments, id, { low, parents, generation, reach, depth, rank, jump });
@@ -198,7 +211,7 @@ export class Tables {
 
   /** The segments that start from `low` to `high`, lowest first. */
   *starts(low: number, high: number): Generator<[start: number, parents: number[]]> {
-    for (const [start, parents] of this.#reads.starts.iterate(low, high)) yield [start, parse(parents)];
+    for (const row of this.#reads.starts.iterate(low, high)) yield [verified(row)[0], parse(row[1])];
   }
 
   /** The starts of the segments that have a parent from `low` to `high`. */
@@ -215,15 +228,15 @@ export class Tables {
   levelsOf(head: number): readonly HighSegment[] {
     const cached = this.#levels.get(head);
     if (cached) return cached;
-    const json = this.#reads.levels.get(head);
-    const levels = json === undefined ? [] : parse<HighSegment>(json);
+    const row = this.#reads.levels.get(head);
+    const levels = row === undefined ? [] : parse<HighSegment>(verified(row)[1]);
     for (const [exits] of levels) checkBelow(head, exits);
     return remember(this.#levels, head, levels);
   }
 
   spansOf(head: number, level: number): Spans {
     let bound = 0;
-    const gaps = parse<number>(stored(this.#reads.bounds.get(head, level)));
+    const gaps = parse<number>(verified(this.#reads.bounds.get(head, level))[2]);
     return new Spans(
       gaps.map((gap) => {
         bound += gap;
@@ -238,7 +251,7 @@ export class Tables {
 
   addSegment(segment: Segment): void {
     const { low, parents, generation, reach, depth, rank, jump } = segment;
-    this.#writes.segment.run(low, JSON.stringify(parents), generation, reach, depth, rank, jump);
+    this.#writes.segment.run(summed(low, JSON.stringify(parents), generation, reach, depth, rank, jump));
     for (const parent of parents) this.#writes.edge.run(parent, low);
     remember(this.#segments, low, segment);
   }
@@ -246,11 +259,11 @@ export class Tables {
   /** Gives `head` its next level. */
   addHighSegment(head: number, exits: number[], roots: number[], spans: Spans | undefined): void {
     const levels: HighSegment[] = [...this.levelsOf(head), [exits, roots, spans ? 1 : 0]];
-    this.#writes.levels.run(head, JSON.stringify(levels));
+    this.#writes.levels.run(summed(head, JSON.stringify(levels)));
     remember(this.#levels, head, levels);
     if (!spans) return;
     const gaps = spans.bounds.map((bound, index) => bound - (spans.bounds[index - 1] ?? 0));
-    this.#writes.bounds.run(head, levels.length - 1, JSON.stringify(gaps));
+    this.#writes.bounds.run(summed(head, levels.length - 1, JSON.stringify(gaps)));
   }
 
   get #writes(): ReturnType<typeof prepareWrites> {
@@ -263,31 +276,4 @@ function remember<Row>(cache: Map<number, Row>, id: number, row: Row): Row {
   if (cache.size >= CACHED_ROWS) cache.clear();
   cache.set(id, row);
   return row;
-}
-
-function damagedIndex(what: string, cause?: unknown): VarveError {
-  return new VarveError(
-    'damaged',
-    `the ancestry index has ${what}`,
-    'run `varve check --repair` to rebuild it',
-    cause,
-  );
-}
-
-function stored<Row>(row: Row | undefined): Row {
-  if (row === undefined) throw damagedIndex('lost a row');
-  return row;
-}
-
-/** An edge that points upwards would keep a walk going for ever. */
-function checkBelow(child: number, parents: readonly number[]): void {
-  if (parents.some((parent) => parent >= child)) throw damagedIndex('a cycle');
-}
-
-function parse<Element>(json: string): Element[] {
-  try {
-    return JSON.parse(json);
-  } catch (error) {
-    throw damagedIndex('an unreadable row', error);
-  }
 }

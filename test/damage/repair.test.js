@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { test } from 'node:test';
+import { after, test } from 'node:test';
 import { storeSource } from '#varve/dag/repair/blob-source.js';
 import { idKey, ROOT_ID } from '#varve/scheme/filesystem/inode.js';
 import { loadChild, loadNode } from '#varve/scheme/map/node.js';
@@ -26,9 +26,15 @@ import {
 
 const NOTHING = { EIO: [], ENOENT: [] };
 
-async function sampled(t, options) {
+const made = new Map();
+const shelf = scratch({ after });
+
+/** Each kind of sample is made once, and copied for each test. */
+async function sampled(t, options = {}) {
+  const kind = Object.keys(options).join() || 'plain';
+  if (!made.has(kind)) made.set(kind, await makeSample(join(shelf, kind), options));
   const volume = new TestVolume(join(scratch(t), 'work'));
-  return { volume, ...(await makeSample(volume.store, options)) };
+  return { volume, ...made.get(kind), access: copyOf(made.get(kind), volume.store) };
 }
 
 const inTree = (access, use) =>

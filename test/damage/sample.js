@@ -78,13 +78,13 @@ export class Author {
  * Makes two snapshots, a tag, a second branch, and a working state with changes of its own. With `killed`, the store
  * is as a kill leaves it: with synced writes in two generations, and its databases' logs not yet applied.
  */
-export async function makeSample(path, { key, killed = false } = {}) {
+export async function makeSample(path, { key, killed = false, count = 150 } = {}) {
   const access = { path: killed ? `${path}.live` : path, key };
   Repository.create(access);
   const author = await Author.open(access);
-  for (let index = 0; index < 150; index++)
+  for (let index = 0; index < count; index++)
     author.write(`d${index % 3}/file-number-${index}`, seededBytes(index, 20 + 7 * index));
-  author.write('big', seededBytes('big', 900_000));
+  author.write('big', seededBytes('big', 6000 * count));
   const versions = [{ id: await author.snapshot('first'), files: new Map(author.files) }];
   author.write('d0/file-number-30', seededBytes('changed', 230));
   author.write('later', seededBytes('later', 5000));
@@ -125,9 +125,13 @@ export function flip(path, offset, bit = 0) {
 export const HARMS = {
   flip(path, roll) {
     // Most of a small database is zeros that nothing reads.
-    const used = [...fs.readFileSync(path).entries()].filter(([, byte]) => byte !== 0);
-    for (let count = 1 + roll(3); count > 0 && used.length > 0; count--)
-      flip(path, used[roll(used.length)][0], roll(8));
+    const bytes = fs.readFileSync(path);
+    for (let count = 1 + roll(3), tries = 0; count > 0 && bytes.length > 0; ) {
+      const offset = roll(bytes.length);
+      if (bytes[offset] === 0 && ++tries < 10_000) continue;
+      flip(path, offset, roll(8));
+      count--;
+    }
   },
   truncate: (path, roll) => fs.truncateSync(path, roll(fs.statSync(path).size || 1)),
   delete: (path) => fs.rmSync(path),
