@@ -123,7 +123,7 @@ test('lost and unreadable rows, and an unknown format, are reported', (context) 
   assert.throws(() => index.ancestors(hashOf(9)), { code: 'damaged' });
   database.exec("UPDATE segments SET parents = '[7]'; UPDATE high_segments SET levels = '[[[99],[],0]]'");
   for (const id of [9, 99]) {
-    assert.throws(() => index.ancestors(hashOf(id)), { code: 'damaged', message: /cycle/ });
+    assert.throws(() => index.ancestors(hashOf(id)), { code: 'damaged', message: /changed row/ });
   }
   index.clear();
   index.add(line(100));
