@@ -57,7 +57,9 @@ export function choosePacks(packs: PackUse[], policy: RepackPolicy): PackUse[] {
   // Packs of about the same use stay in the order of writing, which keeps neighbours together.
   const sparse = packs.filter(isSparse).sort((a, b) => tenthsInUse(a) - tenthsInUse(b));
   const small = packs.filter((pack) => !isSparse(pack) && pack.size < SMALL_PACK_BYTES && pack.rows < 8192);
-  return small.length >= policy.smallPacks ? [...sparse, ...small] : sparse;
+  // What is copied out of the sparse ones may well be one more.
+  const count = small.length + Number(sparse.some((pack) => pack.liveRows > 0));
+  return count >= policy.smallPacks ? [...sparse, ...small] : sparse;
 }
 
 /** Splits packs into runs whose weights add up to at most one. A heavier pack is a run by itself. */
