@@ -2,7 +2,7 @@
 //   node scripts/soak.js kills|steps|power-cuts [--rounds N] [--seed N] [--filesystem ext4|xfs|btrfs]
 import { mkdirSync, mkdtempSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { basename, join } from 'node:path';
+import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { FILESYSTEMS } from '../test/faults/disks.js';
 import { killAtRandom, killAtStep } from '../test/faults/kills.js';
@@ -12,6 +12,7 @@ import { Chooser } from '../test/model/chooser.js';
 import { isMounted, TestVolume } from '../test/support/varve.js';
 
 const PROMISED_MS = 100;
+const TRIES_PER_STEP = 3;
 const ROUNDS_PER_STORE = 10;
 
 /** A failure leaves the directory, to be looked at. */
@@ -52,11 +53,13 @@ async function steps() {
   for (const command of ['fsync', 'flush', 'snapshot', 'restore']) {
     await inNewDirectory(async (_, work) => {
       const volume = new SabotagedVolume(work).mount();
-      for (let step = 1, name = ''; name !== undefined; step++) {
-        name = await killAtStep(volume, command, step);
-        const where =
-          name === undefined ? 'after the end' : `before ${name.replace(/\/.*/, (path) => basename(path))}`;
-        console.log(`${command} ${step}: killed ${where}`);
+      for (const step of await killAtStep(volume, command, 'the end')) {
+        // How often some steps come depends on the data and on timers.
+        let isReached = false;
+        for (let tries = 0; tries < TRIES_PER_STEP && !isReached; tries++) {
+          isReached = (await killAtStep(volume, command, step)).includes(step);
+        }
+        console.log(`${command}: ${isReached ? 'killed before' : 'did not come again to'} ${step}`);
       }
     });
   }

@@ -17,10 +17,16 @@ test('kills at random moments keep a prefix, with all that was durable', async (
   for (const seed of [1, 2, 3, 4]) await killAtRandom(volume, seed);
 });
 
-for (const [command, steps] of Object.entries({ flush: [4, 8], snapshot: [13], restore: [9] })) {
+const STEPS = {
+  flush: ['commit index.db #1', 'rmSync N.db-wal #1'],
+  snapshot: ['commit refs-copy.db #2'],
+  restore: ['commit refs.db #2'],
+};
+
+for (const [command, steps] of Object.entries(STEPS)) {
   test(`a kill in the middle of a ${command} keeps the promises`, async (t) => {
     const volume = new SabotagedVolume(join(scratch(t), 'work')).mount();
-    for (const step of steps) assert.notEqual(await killAtStep(volume, command, step), undefined);
+    for (const step of steps) assert.ok((await killAtStep(volume, command, step)).includes(step), step);
   });
 }
 
@@ -73,8 +79,8 @@ test('recovery syncs the refs that a killed daemon left before it drops a genera
   const buffers = join(volume.store, 'buffers');
   await kill(volume);
   fs.writeFileSync(join(buffers, fs.readdirSync(buffers)[0], '0.db'), '');
-  const { steps } = volume.follow({ killAtStep: Number.MAX_SAFE_INTEGER }).mount();
-  assert.match(steps.join('\n'), /fsyncSync \S+refs.db-wal\n.*rmSync \S+0.db\n/s);
+  const { steps } = volume.follow({ killBefore: 'the end' }).mount();
+  assert.match(steps.join('\n'), /fsyncSync refs.db-wal #.*rmSync N.db #/s);
 });
 
 test('a first mount that was killed while importing can be run again', (t) => {

@@ -1,5 +1,6 @@
 // Rounds of killing a daemon. Each starts and ends with the volume mounted.
 import assert from 'node:assert/strict';
+import { hash } from 'node:crypto';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
@@ -52,21 +53,27 @@ export async function killAtRandom(volume, seed) {
   return { steps: workload.steps.length, lost: lost.length, ageMs };
 }
 
-/** Kills a `SabotagedVolume` before one step of a command, and names that step. Undefined past the last one. */
+/**
+ * Runs a command on a `SabotagedVolume`, and kills the daemon before the named step, or else after the command.
+ * Gives the steps that it came to.
+ */
 export async function killAtStep(volume, command, step) {
-  const workload = await Workload.start(volume.directory, `${command}${step}`);
+  const workload = await Workload.start(
+    volume.directory,
+    hash('sha256', `${volume.pid} ${step}`).slice(0, 8),
+  );
   await workload.change(20);
   await workload.snapshot();
   await workload.change(20);
-  volume.follow({ killAtStep: step });
-  const [outcome] = await Promise.allSettled([workload[command]()]);
-  const killedBefore = volume.steps[step - 1];
-  volume.follow({});
-  if (killedBefore === undefined && outcome.status === 'fulfilled' && isRunning(volume.pid)) {
+  volume.follow({ killBefore: step });
+  // The timer may have committed the others, and the command must have one left to commit.
+  const [outcome] = await Promise.allSettled([workload.change().then(() => workload[command]())]);
+  const { steps } = volume;
+  if (!steps.includes(step)) {
+    assert.ifError(outcome.reason);
     await kill(volume);
-  } else {
-    assert.ok(killedBefore !== undefined || outcome.status === 'fulfilled', outcome.reason);
   }
+  volume.follow({});
   recover(volume, workload);
-  return killedBefore;
+  return steps;
 }
