@@ -2,6 +2,7 @@
 import { REF, refTarget } from '../../dag/ref-names.js';
 import type { VersionStore } from '../../dag/version-store.js';
 import type { BlobVisitor } from '../../scheme/scheme.js';
+import { excludeCollection } from '../../store/exclude-collection.js';
 import type { Hash } from '../../store/hash.js';
 import type { Store } from '../../store/store.js';
 import { Arrival } from '../arrival.js';
@@ -57,11 +58,13 @@ export function isAllHere(versions: VersionStore): boolean {
 }
 
 async function downloading(
-  { store }: VersionStore,
+  { store, access }: VersionStore,
   fetcher: Fetcher,
   meter: Meter | undefined,
   work: (download: Download) => Promise<void>,
 ): Promise<Moved> {
+  // No ref moves, so a collector that had passed over an absent node would never learn what has come under it.
+  const noCollection = await excludeCollection(access.path);
   const span = store.span();
   const download = new Download(store, fetcher, undefined, meter);
   try {
@@ -72,6 +75,7 @@ async function downloading(
       download.close();
     } finally {
       span.release();
+      noCollection.release();
     }
   }
 }
