@@ -34,7 +34,7 @@ function damageFound({ path }: StoreAccess, check: VolumeCheck, blocked: string[
     return new VarveError('damaged', `the store ${path} is damaged`, 'run `varve check --repair`');
   if (findings.lostCount === 0) {
     const hint = findings.has('settings')
-      ? 'correct the file "config" by hand'
+      ? 'correct or delete the file that is named above'
       : 'export what you need to a new store';
     return new VarveError('damaged', `the store ${path} has problems that a repair cannot mend`, hint);
   }

@@ -1,6 +1,7 @@
 import { basename, join } from 'node:path';
-import { damageIn, databaseProblem } from '../../base/database-health.js';
-import { codeOf, reasonOf } from '../../base/errors.js';
+import { damageIn, databaseProblem, isDamage } from '../../base/database-health.js';
+import { codeOf, damaged, reasonOf } from '../../base/errors.js';
+import type { AbsentBlobs } from '../../store/absent-blobs.js';
 import { Findings, type Meter, NO_METER } from '../../store/check/findings.js';
 import { checkPacks, type Depth, type PackTotals } from '../../store/check/packs.js';
 import { checkSpares } from '../../store/check/spares.js';
@@ -25,6 +26,18 @@ export interface Inspection<Opened extends VersionStore> {
   history: HistoryCheck;
 }
 
+/** To a check, a blob that a lazy clone lacks and no remote lists is lost, and not merely out of reach. */
+const tellingLoss = (absent: AbsentBlobs): AbsentBlobs => ({
+  mayWait: true,
+  cached: (hash, isStructure) => absent.cached(hash, isStructure),
+  missing: (hashes) => absent.missing(hashes),
+  close: () => absent.close(),
+  fetch(hash, isStructure) {
+    if (absent.missing([hash]).length > 0) throw damaged(`blob ${shortHash(hash)} is in no remote either`);
+    return absent.fetch(hash, isStructure);
+  },
+});
+
 /** One check of a store of any Scheme. It changes nothing, and other processes may write meanwhile. */
 export class StoreCheck<Opened extends VersionStore = VersionStore> {
   readonly findings = new Findings();
@@ -43,6 +56,8 @@ export class StoreCheck<Opened extends VersionStore = VersionStore> {
         findings.markUnreadable(hash);
         findings.report('pack', `blob ${shortHash(hash)} can only be read from its spare`);
       };
+      const { absent } = versions.store;
+      versions.store.absent = absent && tellingLoss(absent);
       const reach = new Reach(versions, findings, meter);
       this.inspection = { versions, reach, history: new HistoryCheck(versions, findings, reach) };
     });
@@ -66,6 +81,16 @@ export class StoreCheck<Opened extends VersionStore = VersionStore> {
     this.findings.close();
   }
 
+  /** For a file that people may edit, and that only they can put right. */
+  protected checkSettings(read: () => unknown): void {
+    try {
+      read();
+    } catch (error) {
+      if (codeOf(error) !== 'refused' && !isDamage(error)) throw error;
+      this.findings.report('settings', reasonOf(error));
+    }
+  }
+
   #checkFiles(store: string): void {
     const { findings } = this;
     for (const { name, state } of unsoundDescriptions(store))
@@ -75,11 +100,6 @@ export class StoreCheck<Opened extends VersionStore = VersionStore> {
     for (const [path, fault] of refFileProblems(join(store, 'refs.db'))) {
       findings.report('refs', `${basename(path)} is damaged: ${fault}`);
     }
-    try {
-      readSettings(store);
-    } catch (error) {
-      if (codeOf(error) !== 'refused') throw error;
-      this.findings.report('settings', reasonOf(error));
-    }
+    this.checkSettings(() => readSettings(store));
   }
 }

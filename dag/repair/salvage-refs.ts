@@ -9,6 +9,7 @@ import type { Scheme } from '../../scheme/scheme.js';
 import { openIndexDatabase } from '../../store/blob-index.js';
 import { type Hash, shortHash } from '../../store/hash.js';
 import { PackStore } from '../../store/pack-store.js';
+import { isLazy } from '../../store/store-directory.js';
 import { checkpointRef } from '../checkpoints.js';
 import { type Ref, type RefCoding, refCoding } from '../ref-coding.js';
 import { checksumOf } from '../ref-file.js';
@@ -49,12 +50,14 @@ class Recovery {
   readonly #store: PackStore;
   readonly #index: Database;
   readonly #scheme: Scheme<never>;
+  readonly #isLazy: boolean;
   readonly #scratch = scratchDatabase();
 
   constructor({ path, key }: StoreAccess, scheme: Scheme<never>) {
     this.#store = new PackStore(path, undefined, key);
     this.#index = openIndexDatabase(join(path, 'index.db'));
     this.#scheme = scheme;
+    this.#isLazy = isLazy(path);
   }
 
   run(): void {
@@ -130,7 +133,8 @@ class Recovery {
       const version = this.#version(id);
       if (version?.scheme !== this.#scheme.name) continue;
       // A tip with no tree is what the collector had dropped, or some file's content.
-      if (this.#store.isIndexed(version.root)) add.run(id, version.time, Number(version.automatic));
+      if (this.#isLazy || this.#store.isIndexed(version.root))
+        add.run(id, version.time, Number(version.automatic));
       if (!version.automatic) for (const parent of version.parents) addParent.run(parent);
     }
   }

@@ -1,6 +1,7 @@
 import { rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Database, openDatabase, type Statement } from '../../base/database.js';
+import { isDamage } from '../../base/database-health.js';
 import { codeOf, toVarveError } from '../../base/errors.js';
 import { type Hash, hashBytes } from '../../store/hash.js';
 
@@ -36,8 +37,6 @@ const cacheFiles = (store: string): string[] =>
 export const cacheBytes = (store: string): number =>
   cacheFiles(store).reduce((sum, file) => sum + (statSync(file, { throwIfNoEntry: false })?.size ?? 0), 0);
 
-const isBroken = (error: unknown): boolean => /^SQLITE_(CORRUPT|NOTADB)/.test(codeOf(error) ?? '');
-
 export function removeCache(store: string): void {
   for (const file of cacheFiles(store)) rmSync(file, { force: true });
 }
@@ -64,7 +63,7 @@ export class BlobCache {
   /** Unverified. It never waits for a writer. */
   get(hash: Hash, isStructure: boolean): Buffer | undefined {
     const row = this.#using(({ find }) => find.get(hashBytes(hash)));
-    if (row === undefined) return undefined;
+    if (row === undefined || !Buffer.isBuffer(row.record)) return undefined;
     const isPromoted = isStructure && !row.isStructure;
     if (isPromoted || Date.now() - row.used > USE_GRAIN_MILLISECONDS) this.#uses.set(hash, isStructure);
     if (isPromoted || this.#uses.size >= USES_PER_WRITE) this.#noteUses();
@@ -134,9 +133,9 @@ export class BlobCache {
       }
       return use(this.#open);
     } catch (error) {
-      if (!isBroken(error) && toVarveError(error).code !== 'no-space') throw error;
+      if (!isDamage(error) && toVarveError(error).code !== 'no-space') throw error;
       this.#uses.clear();
-      if (isBroken(error)) {
+      if (isDamage(error)) {
         this.close();
         removeCache(this.#store);
       }

@@ -84,7 +84,7 @@ async function endure(sample, volume, name, harm, roll) {
 for (const killed of [true, false]) {
   test(`any file of a store that was ${killed ? 'killed' : 'closed'} may be damaged`, async (t) => {
     const directory = scratch(t);
-    const sample = await makeSample(join(directory, 'sample'), { killed });
+    const sample = await makeSample(join(directory, 'sample'), { killed, count: 45 });
     const volume = new TestVolume(join(directory, 'work'));
     const roll = dice(`every file ${killed}`);
     const all = filesIn(sample.access.path);

@@ -40,14 +40,14 @@ export function mutate(original, roll) {
 const MAX_GROWTH_BYTES = 256 * 2 ** 20;
 
 /**
- * Gives `decode` changed copies of the samples. It may return, or throw an error with one of `codes`. Anything else is
+ * Gives `decode` changed copies of the samples. It may return, or throw an error with one of `codes` or `classes`. Anything else is
  * a bug, and so is a large allocation, or a run in which the changes were never noticed.
  */
 export async function fuzz(
   name,
   samples,
   decode,
-  { cases = 3000, codes = ['damaged', 'unknown-format'] } = {},
+  { cases = 3000, codes = ['damaged', 'unknown-format'], classes = [] } = {},
 ) {
   const roll = dice(name);
   let refused = 0;
@@ -59,7 +59,8 @@ export async function fuzz(
     try {
       if ((await decode(bytes, roll)) === undefined) refused++;
     } catch (error) {
-      if (!codes.includes(error.code)) throw new Error(where(), { cause: error });
+      if (!codes.includes(error.code) && !classes.some((kind) => error instanceof kind))
+        throw new Error(where(), { cause: error });
       refused++;
     }
     if (index % 8 === 0 && process.memoryUsage().arrayBuffers - before > MAX_GROWTH_BYTES)

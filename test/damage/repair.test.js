@@ -5,10 +5,11 @@ import { after, test } from 'node:test';
 import { storeSource } from '#varve/dag/repair/blob-source.js';
 import { idKey, ROOT_ID } from '#varve/scheme/filesystem/inode.js';
 import { loadChild, loadNode } from '#varve/scheme/map/node.js';
+import { BlobCodec } from '#varve/store/blob-codec.js';
 import { newKey } from '#varve/store/passphrase.js';
 import { Repository } from '#varve/volume/repository.js';
 import { seededBytes } from '../model/chooser.js';
-import { assertRefused, scratch, TestVolume, varve } from '../support/varve.js';
+import { assertRefused, scratch, succeed, TestVolume, varve } from '../support/varve.js';
 import {
   Author,
   assertClean,
@@ -17,6 +18,7 @@ import {
   filesIn,
   flip,
   makeSample,
+  ROUNDS,
   readBack,
   reading,
   repair,
@@ -157,6 +159,26 @@ test('lost blobs come from another store, those under a lost node too', async (t
   assert.match(repairs, /fetched \d+ blobs from/);
   assert.ok(ok);
   assertClean(sample.access);
+});
+
+test('in a lazy clone, only what no remote has is lost, and damage to the cache is harmless', async (t) => {
+  const { access: origin, versions } = await sampled(t);
+  const clone = new TestVolume(join(scratch(t), 'clone'));
+  succeed(['clone', '--lazy', origin.path, clone.store]);
+  const own = seededBytes('own', 5000);
+  fs.writeFileSync(clone.mount().path('own'), own);
+  assert.deepEqual(readBack(clone.directory, versions[1].files), NOTHING);
+  const access = { path: clone.unmount().store };
+  spoilBlob(access, new BlobCodec().name(own));
+  const cache = join(access.path, 'cache.db');
+  flip(cache, fs.readFileSync(cache).indexOf('CREATE TABLE records'));
+  const { status, stdout, stderr } = clone.try('check', '--repair', '--json');
+  assert.equal(status, 4, stderr);
+  assert.deepEqual(JSON.parse(stdout).files, [{ path: 'own', lost: 'data', branches: ['main'] }]);
+  assert.deepEqual(readBack(clone.mount().directory, versions[1].files), NOTHING);
+  fs.writeFileSync(clone.path('own'), own);
+  clone.run('snapshot');
+  assert.equal(clone.json('check').ok, true);
 });
 
 test('no changed, lost or outdated row of one file of refs is believed', async (t) => {
@@ -306,7 +328,7 @@ test('a repair that is killed before any change to a file can be run again', asy
   for (const name of ['index.db', 'refs.db']) flip(join(sample.access.path, name), 3);
   const preload = ['--require', new URL('./kill-at.cjs', import.meta.url).pathname].join(' ');
   let kills = 0;
-  for (; ; kills++) {
+  for (; ; kills += ROUNDS > 1 ? 1 : 3) {
     const access = copyOf(sample, `${sample.access.path}.copy`);
     const { status } = varve(['-C', access.path, 'check', '--repair'], {
       env: { NODE_OPTIONS: preload, KILL_AT: kills },

@@ -2,6 +2,7 @@
 
 import { now } from '../../base/clock.js';
 import { damageIn } from '../../base/database-health.js';
+import type { Inspection } from '../../dag/check/store-check.js';
 import { REF } from '../../dag/ref-names.js';
 import type { RefChange } from '../../dag/refs.js';
 import { type RepairOptions, StoreRepair } from '../../dag/repair/store-repair.js';
@@ -19,10 +20,9 @@ import { type IdleBranch, idleBuffers, lockBranch } from './buffers.js';
 import { VolumeCheck } from './volume-check.js';
 
 /** Lost data only fails the reads that need it. A lost node also fails every change near it, and so the flush. */
-function hasLostNodes({ store }: Repository, root: Hash): boolean {
-  return (
-    damageIn(() => filesystemScheme.walk(store, root, { node: () => true, data: () => {} })) !== undefined
-  );
+function hasLostNodes({ versions: { store }, reach }: Inspection<Repository>, root: Hash): boolean {
+  const visitor = { node: (hash: Hash) => !reach.isKnownWhole(hash), data: () => {} };
+  return damageIn(() => filesystemScheme.walk(store, root, visitor)) !== undefined;
 }
 
 /** The branch's newest version that has its top node. */
@@ -95,7 +95,7 @@ function salvage(check: VolumeCheck, options: RepairOptions): boolean {
   let isChanged = false;
   for (const { holder, root } of [...history.damaged('ref')]) {
     const kind = [REF.work, REF.orphans].find((prefix) => holder.startsWith(prefix));
-    if (kind === undefined || root === undefined || !hasLostNodes(repository, root)) continue;
+    if (kind === undefined || root === undefined || !hasLostNodes(check.inspection, root)) continue;
     const idle = lockBranch(repository, holder.slice(kind.length));
     try {
       if (idle === undefined)

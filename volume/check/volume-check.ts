@@ -1,9 +1,12 @@
 import { toBuffer } from '../../base/bytes.js';
 import { pagedRows } from '../../base/database-health.js';
+import { codeOf, reasonOf } from '../../base/errors.js';
 import { type CheckOptions, type Inspection, StoreCheck } from '../../dag/check/store-check.js';
 import { REF } from '../../dag/ref-names.js';
 import { checkStore, type StoreAccess } from '../../dag/version-store.js';
+import { readRemotes } from '../../remote/config.js';
 import { attachRemotes } from '../../remote/lazy/lazy-blobs.js';
+import { readPeers } from '../../remote/trust/peers.js';
 import { damagedFiles, type Loss } from '../../scheme/filesystem/damage.js';
 import { filesystemScheme } from '../../scheme/filesystem/filesystem-scheme.js';
 import type { TreePath } from '../../scheme/filesystem/tree.js';
@@ -27,6 +30,7 @@ export class VolumeCheck extends StoreCheck<Repository> {
     const check = new VolumeCheck();
     try {
       check.run(access, () => attachRemotes(new Repository(access, filesystemScheme)), options);
+      for (const read of [readRemotes, readPeers]) check.checkSettings(() => read(access.path));
       check.#nameFiles();
       if (check.inspection !== undefined) checkBuffers(check.inspection.versions, check.findings);
       return check;
@@ -77,7 +81,12 @@ export class VolumeCheck extends StoreCheck<Repository> {
     scratch.exec(`
       CREATE TABLE named (node PRIMARY KEY) WITHOUT ROWID;
       CREATE TABLE sightings (path, lost, branch, version, UNIQUE (path, lost, branch))`);
-    if (this.inspection !== undefined) this.#findSightings(this.inspection);
+    try {
+      if (this.inspection !== undefined) this.#findSightings(this.inspection);
+    } catch (error) {
+      if (codeOf(error) !== 'unavailable') throw error;
+      this.findings.report('tree', `not every damaged file can be named: ${reasonOf(error)}`);
+    }
     scratch.exec(`CREATE TABLE files AS
       SELECT path, lost, json_group_array(branch) FILTER (WHERE branch != ''), max(version)
       FROM sightings GROUP BY path, lost ORDER BY path`);

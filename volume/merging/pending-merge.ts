@@ -75,7 +75,7 @@ export function recordMerge(
   }
   return [
     refs.change(REF.merging + branch, pending?.theirs),
-    refs.change(REF.conflicts + branch, bytes && store.put(bytes)),
+    refs.change(REF.conflicts + branch, bytes && store.put(bytes, true)),
   ].filter(({ before, after }) => before !== after);
 }
 
