@@ -186,3 +186,24 @@ conflict(
   ['f: metadata'],
   { f: 'f' },
 );
+
+conflict(
+  'an edit does not follow to a new file that is unlike the old',
+  { f: 'f\n' },
+  (s) => s.write('f', 'a\n').write('g', 'g\n'),
+  (s) => s.remove('f').write('g', 'g\n'),
+  ['f: edit-delete'],
+  { f: 'a\n', g: 'g\n' },
+);
+
+test('an edit does not follow a guess between two copies', () => {
+  const base = Sketch.of({ f: 'text\n' });
+  const copied = base.fork().remove('f').write('a', 'text\n').write('b', 'text\n');
+  assert.deepEqual(merged(base, base.fork().write('f', 'edit\n'), copied).reasons, ['f: edit-delete']);
+});
+
+test('an edit does not follow to a file that is more like another deleted one', () => {
+  const base = Sketch.of({ a: 'header\na\n', b: 'header\nb\n' });
+  const theirs = base.fork().remove('a').move('b', 'c').replace('c');
+  assert.deepEqual(merged(base, base.fork().write('a', 'edit\n'), theirs).reasons, ['a: edit-delete']);
+});

@@ -198,6 +198,14 @@ clean(
   { g: '-> there' },
 );
 
+clean(
+  'an edit follows a file that was moved and then saved with a new inode',
+  { f: TEXT },
+  (s) => s.move('f', 'g').replace('g', TOP).write('other', '1\n2\n'),
+  (s) => s.write('f', END),
+  { g: BOTH, other: '1\n2\n' },
+);
+
 test('only what the merge changes gets the current time, in its old order', () => {
   const base = Sketch.of({ source: '1', product: '1', same: '1', 'd/moved': '1' });
   const theirs = base

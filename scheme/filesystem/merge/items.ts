@@ -1,7 +1,7 @@
 import type { ByteString } from '../../../base/bytes.js';
 import type { Side } from '../../scheme.js';
 import { type Inode, type InodeId, isDirectory, ROOT_ID } from '../inode.js';
-import { type ConflictReason, type Role, SIDES, type Trees } from './conflict.js';
+import { type ConflictReason, otherSide, type Role, SIDES, type Trees } from './conflict.js';
 import { linkOf } from './directory-pairs.js';
 import { SideChanges, type Spot } from './side-changes.js';
 
@@ -57,6 +57,7 @@ export class Items {
       ours: new SideChanges(base, ours, theirs),
       theirs: new SideChanges(base, theirs, ours),
     };
+    for (const side of SIDES) this.#changes[side].findEdited(this.#changes[otherSide(side)]);
     this.root = this.directory('base', ROOT_ID);
     for (const side of SIDES) {
       const { directories, files, addedDirectories, addedFiles } = this.#changes[side];

@@ -3,7 +3,9 @@ import { sameContent } from '../compare.js';
 import { type Link, linkKey } from '../directory-tree.js';
 import { blankInode, type InodeId, isDirectory } from '../inode.js';
 import type { Tree } from '../tree.js';
+import { isAlike } from './content.js';
 import { DirectoryPairs } from './directory-pairs.js';
+import { type NamedFile, pairByLikeness } from './likeness.js';
 
 /** One name in one tree, and the inode that it leads to. */
 export interface Spot extends Link {
@@ -18,6 +20,10 @@ export function addTo<Key, Value>(lists: Map<Key, Value[]>, key: Key, value: Val
   const list = lists.get(key);
   if (list === undefined) lists.set(key, [value]);
   else list.push(value);
+}
+
+function* withInodes(tree: Tree, spots: Iterable<Spot>): Generator<NamedFile & { spot: Spot }> {
+  for (const spot of spots) yield { spot, name: spot.name, inode: tree.linkedInode(spot.id) };
 }
 
 /** What one side did to the base. Here a file is anything but a directory. */
@@ -57,6 +63,29 @@ export class SideChanges {
   fate(spot: Spot): Spot | undefined {
     const key = spotKey(spot);
     return this.#fates.has(key) ? this.#fates.get(key) : spot;
+  }
+
+  /** For each file that seems deleted here and that the other side edited, looks for it among the new files. */
+  findEdited(other: SideChanges): void {
+    const edited = new Set(
+      [...this.#gone.values()].filter((spot) => {
+        const kept = other.fate(spot);
+        return (
+          kept && !isAlike(this.#base, this.#base.linkedInode(spot.id), this.#other.linkedInode(kept.id))
+        );
+      }),
+    );
+    if (edited.size === 0) return;
+    // The other deleted files take part too, since a new file may have come from one of them.
+    const lost = withInodes(this.#base, new Set([...edited, ...this.#gone.values()]));
+    const added = withInodes(
+      this.#side,
+      [...this.addedFiles].filter(({ id }) => !this.files.has(id)),
+    );
+    for (const [gone, come] of pairByLikeness(this.#base, lost, added)) {
+      const isOnBothSides = this.#other.resolve(this.#side.pathOf(come.spot)) !== undefined;
+      if (edited.has(gone.spot) && !isOnBothSides) this.#match(gone.spot, come.spot);
+    }
   }
 
   #compare(oldId: InodeId | undefined, newId: InodeId | undefined, arrived: InodeId[]): void {
