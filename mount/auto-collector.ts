@@ -2,12 +2,14 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { fromWire, VarveError, type WireError } from '../base/errors.js';
 import type { StoreAccess } from '../dag/version-store.js';
-import { timeToCollection } from '../store/collection/schedule.js';
+import { REST, timeToCollection } from '../store/collection/schedule.js';
 import { readSetting } from '../store/settings.js';
 
 /** How soon after a change it looks whether a collection is due. */
 const LOOK_MILLISECONDS = 5000;
 const RETRY_MILLISECONDS = { first: 60_000, longest: 86_400_000 };
+/** A run may have spent its time waiting for a check. */
+const LONGEST_COUNTED_RUN = 30_000;
 const LONGEST_TIMER = 2 ** 31 - 1;
 
 /**
@@ -21,6 +23,8 @@ export class AutoCollector {
   #isLookingSoon = false;
   #running: { child: ChildProcess; ended: Promise<void> } | undefined;
   #retryDelay = 0;
+  /** A full disk may have kept the last run from leaving its record. */
+  #restsUntil = 0;
   #isStopped = false;
 
   constructor(access: StoreAccess, log: (error: unknown) => void) {
@@ -53,7 +57,8 @@ export class AutoCollector {
     if (this.#running !== undefined) return;
     try {
       const { path } = this.#access;
-      const wait = readSetting(path, 'gc.auto') ? timeToCollection(path) : RETRY_MILLISECONDS.longest;
+      const due = readSetting(path, 'gc.auto') ? timeToCollection(path) : RETRY_MILLISECONDS.longest;
+      const wait = Math.max(due, this.#restsUntil - performance.now());
       if (wait === 0) {
         this.#start();
         return;
@@ -72,6 +77,7 @@ export class AutoCollector {
       cwd: '/',
       stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
     });
+    const start = performance.now();
     let failure: unknown;
     child.on('message', (error: WireError) => {
       failure = fromWire(error);
@@ -82,6 +88,8 @@ export class AutoCollector {
     const ended = new Promise<void>((resolve) => {
       child.on('close', (status, signal) => {
         this.#running = undefined;
+        this.#restsUntil =
+          performance.now() + REST.grown * Math.min(performance.now() - start, LONGEST_COUNTED_RUN);
         if (status !== 0) failure ??= new VarveError('io', `the collector ended with ${signal ?? status}`);
         if (failure === undefined) this.#rest();
         else if (!this.#isStopped) this.#fail(failure);

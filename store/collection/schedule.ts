@@ -1,9 +1,9 @@
 // When a mounted store is worth collecting. The answer costs one small file and one query.
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import Sqlite from 'better-sqlite3';
 import { codeOf, toVarveError } from '../../base/errors.js';
 import { replaceFile } from '../../base/files.js';
-import { openIndexDatabase } from '../blob-index.js';
 import { freeBytes } from './disk.js';
 import type { PackRow } from './index-editor.js';
 
@@ -13,7 +13,7 @@ const GROWTH = { bytes: 64 * 2 ** 20, packs: 1000, share: 0.25 };
 /** With less than this free, any change is a reason: it may have been a deletion. */
 const LOW_DISK_BYTES = 256 * 2 ** 20;
 /** How many times a run's length must pass before the next: when the store has grown, and when it has not. */
-const REST = { grown: 20, quiet: 2000 };
+export const REST = { grown: 20, quiet: 2000 };
 
 /** The store as the last collection left it. */
 interface LastCollection {
@@ -63,7 +63,7 @@ function lastCollection(store: string): LastCollection {
 }
 
 function growthSince(store: string, lastPack: number): { packs: number; bytes: number } {
-  const database = openIndexDatabase(join(store, 'index.db'));
+  const database = new Sqlite(join(store, 'index.db'), { readonly: true, fileMustExist: true });
   try {
     const query = 'SELECT count(*) AS packs, total(size) AS bytes FROM packs WHERE id > ?';
     return database.prepare(query).get(lastPack) as { packs: number; bytes: number };
