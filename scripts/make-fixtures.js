@@ -74,7 +74,10 @@ async function makeFixture(directory, file, passphrase) {
   const expected = { passphrase, versions, working: describeTree(model, { mtimes: true }) };
   const json = JSON.stringify(expected, (_, value) => (typeof value === 'bigint' ? String(value) : value));
   fs.writeFileSync(join(directory, 'expected.json'), json);
-  shell(directory, 'tar -c --sort=name --exclude="*-shm" --exclude=store/reserve expected.json store | gzip -9 > fixture');
+  shell(
+    directory,
+    'tar -c --sort=name --exclude="*-shm" --exclude=store/reserve expected.json store | gzip -9 > fixture',
+  );
   fs.copyFileSync(join(directory, 'fixture'), file);
 }
 

@@ -1,5 +1,5 @@
 // The two files that describe a store. Either is enough, and a checksum tells which to believe.
-import { readFileSync, statSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { codeOf, reasonOf, VarveError } from '../base/errors.js';
@@ -39,6 +39,10 @@ export const readDescriptionFiles = (store: string): DescriptionFile[] =>
 export function writeDescriptionFiles(store: string, fields: object): void {
   const text = JSON.stringify({ ...fields, checksum: crc32(JSON.stringify(fields)) }, undefined, 2);
   for (const name of DESCRIPTION_FILES.toReversed()) replaceFile(join(store, name), `${text}\n`);
+  // A draft that a crash left may hold the key under an earlier passphrase.
+  for (const name of readdirSync(store)) {
+    if (/^varve(-copy)?\.json\.\d+\.tmp$/.test(name)) rmSync(join(store, name), { force: true });
+  }
 }
 
 /** The files that cannot be believed. */

@@ -35,8 +35,11 @@ test('an encrypted mount asks once, and leaves nothing readable', (t) => {
     setfattr -n user.SECRET -v SECRET-value SECRET-noise
     varve snapshot -m SECRET-message --tag SECRET-tag
     cp SECRET-noise copy && rm -r SECRET-folder && mkdir .varve/tags/SECRET-mkdir
-    varve restore SECRET-tag SECRET-folder && echo SECRET-unsaved > late && sync late`);
-  assert.equal(volume.json('log').at(-1).message, 'SECRET-message');
+    varve switch -c SECRET-branch && echo one > SECRET-clash && varve snapshot
+    varve switch main && echo two > SECRET-clash && varve snapshot
+    varve restore SECRET-tag SECRET-folder && echo SECRET-unsaved > late && varve snapshot
+    varve merge SECRET-branch || test $? = 3`);
+  assert.equal(volume.json('status').conflicts[0].path, 'SECRET-clash');
   assert.match(succeed(['-C', volume.store, 'log']), /SECRET-message/);
   volume.unmount();
 
@@ -70,6 +73,7 @@ test('key passwd changes no data, and the old passphrase opens nothing', (t) => 
   succeed(['init', store, '--encrypt'], { env });
   const { sealed } = readStoreDescription(store).encryption;
   const before = allBytes(join(store, 'packs'));
+  fs.copyFileSync(join(store, 'varve.json'), join(store, 'varve.json.1.tmp'));
   fs.writeFileSync(file, 'another\r\n');
   succeed(['-C', store, 'key', 'passwd', '--new-passphrase-file', file], { env });
   assert.deepEqual(allBytes(join(store, 'packs')), before);
