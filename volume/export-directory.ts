@@ -29,8 +29,9 @@ import type { Visit } from '../scheme/filesystem/walk.js';
 import { LongPaths } from './long-paths.js';
 import { ACCESS_ACL, DEFAULT_ACL } from './posix/acl.js';
 import { bytesOf, type ExportOptions, exportedEntries, hasHoles } from './tree-export.js';
+import { SET_ID, withOwner } from './with-owner.js';
 
-const [SETUID, SETGID, OWNER_ALL] = [0o4000, 0o2000, 0o700];
+const OWNER_ALL = 0o700;
 /** Every later entry would fail the same way. */
 const FATAL = /^(ENOSPC|EDQUOT|EROFS)$/;
 
@@ -151,12 +152,9 @@ class DirectoryExport {
   }
 }
 
-/** A program that ran as one user must not come to run as whoever exported it. */
 function safePermissions(host: Buffer, inode: Inode): number {
-  const permissions = inode.mode & 0o7777;
-  if (isDirectory(inode) || (permissions & (SETUID | SETGID)) === 0) return permissions;
-  const { uid, gid } = lstatSync(host);
-  return permissions & ~(uid === inode.uid ? 0 : SETUID) & ~(gid === inode.gid ? 0 : SETGID);
+  const { uid, gid } = inode.mode & (SET_ID.user | SET_ID.group) ? lstatSync(host) : inode;
+  return withOwner(inode, uid, gid).mode & 0o7777;
 }
 
 /** Writes a tree into an empty directory, named with no symlink at its end. Owners are set only by root. */

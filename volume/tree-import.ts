@@ -16,6 +16,7 @@ import type { Tree } from '../scheme/filesystem/tree.js';
 import type { TreeEditor } from '../scheme/filesystem/tree-editor.js';
 import { EMPTY_MAP, sameRoot } from '../scheme/map/node.js';
 import { RESERVED_NAME } from './posix/names.js';
+import { withOwner } from './with-owner.js';
 
 export interface ImportOptions {
   /** The version that this one follows. A path in both keeps its inode id. */
@@ -80,7 +81,8 @@ export class TreeImport {
   update({ id, old }: Imported, given: Attributes, data: Iterable<Span> = []): void {
     if (xattrBytes(given.xattrs) > MAX_XATTR_BYTES)
       throw new UnfitEntry('its extended attributes are too large');
-    const attributes = { ...given, ...this.#options.owner, id, allocated: 0 };
+    const { owner } = this.#options;
+    const attributes = { ...(owner ? withOwner(given, owner.uid, owner.gid) : given), id, allocated: 0 };
     this.#editor.put(attributes, EMPTY_MAP);
     function* counted(): Generator<Span> {
       for (const span of data) {

@@ -52,9 +52,15 @@ function cannotWrite(path: string, error: unknown): VarveError {
 }
 
 function prepareDirectory(path: string): void {
-  mkdirSync(onHost(path), { recursive: true });
-  if (readdirSync(onHost(path)).length === 0) return;
-  throw new VarveError('exists', `${path} is not empty`, 'name a new or an empty directory');
+  const existing = lstatSync(onHost(path), { throwIfNoEntry: false });
+  if (existing === undefined) mkdirSync(onHost(path), { recursive: true });
+  const isOther = existing?.isDirectory() === false;
+  if (!isOther && readdirSync(onHost(path)).length === 0) return;
+  throw new VarveError(
+    'exists',
+    `${path} is not ${isOther ? 'a directory' : 'empty'}`,
+    'name a new or an empty directory',
+  );
 }
 
 /** The file gets its name only once it is whole and durable. */

@@ -85,7 +85,7 @@ test('key passwd changes no data, and the old passphrase opens nothing', (t) => 
 test('a plain store is never taken for an encrypted one', (t) => {
   const volume = new TestVolume(join(scratch(t), 'work'));
   assertRefused(varve(['init', volume.store, '--encrypt']), 1, /needs a passphrase/);
-  assertRefused(varve(['init', volume.store, '--passphrase-file', '/dev/null']), 2, /would not be encrypted/);
+  assertRefused(varve(['init', volume.store, '--passphrase-file', '-']), 2, /would not be encrypted/);
   assert.ok(!fs.existsSync(volume.store));
   succeed(['init', volume.store]);
   assertRefused(varve(['mount', volume.directory, '--encrypt'], { env }), 1, /is not encrypted/);
@@ -108,7 +108,7 @@ test('a passphrase file is read as any editor saves it, or refused with the caus
   assert.throws(() => read(Buffer.from(PASSPHRASE, 'latin1')), /is not UTF-8/);
   assert.throws(() => read('one\ntwo\n'), /more than one line/);
   assert.throws(() => read('\n'), /is empty/);
-  assert.throws(() => givenPassphrase({ file: '/dev/zero' }), /too long/);
+  assert.throws(() => read('x'.repeat(5000)), /too long/);
   assert.throws(() => givenPassphrase({ file: join(directory, 'none') }), /no such file/);
 });
 

@@ -105,6 +105,7 @@ test('what cannot be read or written is named, fails the command, and spares the
   assert.match(exported.stderr, /cannot export null: operation not permitted/);
   assert.deepEqual([exported.status, fs.readdirSync(path('out')).sort()], [1, ['good', 'shut']]);
   assertRefused(attempt(['export', 'main', 'out']), 1, /is not empty/);
+  assertRefused(attempt(['export', 'main', 'src/good']), 1, /is not a directory/);
   assertRefused(attempt(['export', 'main', 'store/x']), 2, /inside the store/);
   assertRefused(attempt(['export', 'main', 'x.tar.xz']), 2, /not the name of a tar file/);
   assertRefused(attempt(['import', 'none']), 1, /no such file/);
@@ -135,7 +136,7 @@ test('cat and ls read a version', (t) => {
   assert.equal(run('cat', 'main', 'soft', 'all-hole'), `hello\n${'\0'.repeat(3 * 2 ** 20)}`);
   assert.equal(shell(cwd, String.raw`varve -C store cat main $'caf\xe9/caf\xe8'`), 'latin\n');
   assertRefused(attempt(['cat', 'main', 'docs']), 1, /is a directory/);
-  assertRefused(attempt(['cat', 'main', 'docs/up/etc/passwd']), 1, /leads out of main/);
+  assertRefused(attempt(['cat', 'main', 'docs/up/src/hard']), 1, /leads out of main/);
   assertRefused(attempt(['ls', 'main', 'none']), 1, /none is not in main/);
   assert.equal(run('ls', 'main', 'docs'), 'deep\nhello\nnothing\nnumbers\nup\n');
   const long = run('ls', '-lR', 'main');
@@ -144,4 +145,6 @@ test('cat and ls read a version', (t) => {
   assert.match(long, / "caf\\351\/caf\\350"$/m);
   const [{ path: shown, type, size, mtimeNs }] = json('ls', 'main', 'docs/nothing');
   assert.deepEqual([shown, type, size, mtimeNs], ['docs/nothing', 'file', 0, '-1750000000']);
+  run('import', 'src', '--no-same-owner');
+  assert.match(run('ls', '-l', 'main', 'hard'), /^-rwxr-xr-x +2 0:0 /);
 });

@@ -105,14 +105,16 @@ test('holes at any offset and files beyond 8 GiB reach other readers whole', (t)
 });
 
 test('a member that would lead outside is named and left out', (t) => {
+  const directory = scratch(t);
+  fs.writeFileSync(join(directory, 'outside'), 'of the host');
   const archive = [
     member('../above', S_IFREG),
     member('a/../../above', S_IFREG),
     member('/absolute/file', S_IFREG),
-    member('link', S_IFLNK, { target: '/tmp' }),
+    member('link', S_IFLNK, { target: directory }),
     member('link/through', S_IFREG),
-    member('hard', S_IFREG, { hardLink: '../../etc/passwd' }),
-    member('hard2', S_IFREG, { hardLink: '/etc/passwd' }),
+    member('hard', S_IFREG, { hardLink: '../outside' }),
+    member('hard2', S_IFREG, { hardLink: join(directory, 'outside') }),
     member('hard3', S_IFREG, { hardLink: 'absolute' }),
     member('.varve/x', S_IFREG),
     member('x'.repeat(256), S_IFREG),
@@ -124,7 +126,7 @@ test('a member that would lead outside is named and left out', (t) => {
   ];
   const skipped = [];
   const bytes = Buffer.concat([...archive.flat(), Buffer.alloc(1024)]);
-  const tree = importedBytes(scratch(t), bytes, (path) => skipped.push(path.slice(0, 15)));
+  const tree = importedBytes(directory, bytes, (path) => skipped.push(path.slice(0, 15)));
   const bad = [
     '../above',
     'a/../../above',
