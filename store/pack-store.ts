@@ -201,10 +201,11 @@ export class PackStore implements Store {
     writer?.close();
   }
 
-  #open(hash: Hash, record: Buffer): Opened {
+  /** `isOwn` is for a record in one of our packs, which was decoded before it was put there. */
+  #open(hash: Hash, record: Buffer, isOwn = false): Opened {
     const blob = readRecord(record);
     if (blob?.hash !== hash) throw damaged(`the record of blob ${shortHash(hash)} is damaged`);
-    return { record, bytes: this.#codec.decode(blob) };
+    return { record, bytes: isOwn ? this.#codec.decodeOwn(blob) : this.#codec.decode(blob) };
   }
 
   #read(hash: Hash, isStructure: boolean): Opened {
@@ -240,7 +241,7 @@ export class PackStore implements Store {
     const failures = new Map<number, unknown>();
     for (let copy = this.#index.find(hash); copy !== undefined; ) {
       try {
-        return this.#open(hash, this.#packs.read(copy));
+        return this.#open(hash, this.#packs.read(copy), true);
       } catch (error) {
         if (!isDamage(error)) throw error;
         failures.set(copy.packId, error);
