@@ -9,7 +9,7 @@ import { BlobCodec } from '#varve/store/blob-codec.js';
 import { newKey } from '#varve/store/passphrase.js';
 import { Repository } from '#varve/volume/repository.js';
 import { seededBytes } from '../model/chooser.js';
-import { assertRefused, scratch, succeed, TestVolume, varve } from '../support/varve.js';
+import { assertRefused, scratch, startVarve, succeed, TestVolume, varve } from '../support/varve.js';
 import {
   Author,
   assertClean,
@@ -342,4 +342,26 @@ test('a repair that is killed before any change to a file can be run again', asy
     if (status !== null) break;
   }
   assert.ok(kills > 8);
+});
+
+test('a check finds nothing wrong while a mount writes, snapshots and collects', async (t) => {
+  const { volume, access } = await sampled(t);
+  volume.mount();
+  const checks = [];
+  for (let round = 0; round < 3; round++) {
+    const { done } = startVarve(['-C', access.path, 'check', '--read-data']);
+    let isRunning = true;
+    checks.push(
+      done.finally(() => {
+        isRunning = false;
+      }),
+    );
+    if (round === 1) checks.push(startVarve(['-C', access.path, 'gc', '--expire-now']).done);
+    for (let index = 0; isRunning; index++) {
+      await fs.promises.writeFile(volume.path(`new-${index % 5}`), seededBytes(`${round} ${index}`, 3000));
+      await fs.promises.mkdir(volume.path(`.varve/tags/t-${round}-${index}`));
+    }
+  }
+  for (const { status, stdout, stderr } of await Promise.all(checks))
+    assert.equal(status, 0, stdout + stderr);
 });
