@@ -72,25 +72,28 @@ async function listBlobs(
     data: (hash: Hash) => void data.add(hash),
   };
   const pruned: Hash[] = [];
-  let last: Hash | undefined;
-  for (const id of heads) if (treeless.has(id)) scheme.walk(store, versions.rootOf(id), visitor);
-  for (const id of ancestry.topologicalOrder(fresh)) {
-    if (versions.isPruned(id)) {
-      pruned.push(id);
-      continue;
+  const childrenFirst = new HashQueue();
+  try {
+    for (const id of ancestry.topologicalOrder(fresh)) childrenFirst.add(id);
+    for (const id of heads) if (treeless.has(id)) scheme.walk(store, versions.rootOf(id), visitor);
+    // Parents first: a tree may only be compared with one that the other side has, or that is listed in full by now.
+    let last: Hash | undefined;
+    for (const id of childrenFirst.reversed()) {
+      if (versions.isPruned(id)) {
+        pruned.push(id);
+        continue;
+      }
+      const parent = history.read(id).parents.find((each) => !versions.isPruned(each) && !treeless.has(each));
+      const root = versions.rootOf(id);
+      scheme.walk(store, root, visitor, parent === undefined ? last : versions.rootOf(parent));
+      last = root;
     }
-    const parent = history.read(id).parents.find((each) => !versions.isPruned(each) && !treeless.has(each));
-    const root = versions.rootOf(id);
-    scheme.walk(store, root, visitor, parent === undefined ? last : versions.rootOf(parent));
-    last = root;
+    // Side by side, so that a lazy clone gets the history in few requests.
+    for (const id of childrenFirst) structure.add(id);
+    return { count: childrenFirst.size, pruned };
+  } finally {
+    childrenFirst.close();
   }
-  // Side by side, so that a lazy clone gets the history in few requests.
-  let count = 0;
-  for (const id of ancestry.topologicalOrder(fresh)) {
-    structure.add(id);
-    count++;
-  }
-  return { count, pruned };
 }
 
 async function findLacking(
