@@ -42,7 +42,11 @@ export class HashQueue {
   *reversed(): Generator<Hash> {
     for (let end = this.size; end > 0; end -= PAGE_ROWS) {
       const start = Math.max(0, end - PAGE_ROWS);
-      for (const row of this.#page.all(start).slice(0, end - start).reverse()) yield hashAt(row);
+      for (const row of this.#page
+        .all(start)
+        .slice(0, end - start)
+        .reverse())
+        yield hashAt(row);
     }
   }
 

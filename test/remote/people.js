@@ -4,6 +4,9 @@ import { createCipheriv, hash } from 'node:crypto';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { REF } from '#varve/dag/ref-names.js';
+import { DirectoryBackend } from '#varve/remote/backend/directory.js';
+import { ObjectRemote } from '#varve/remote/objects/object-remote.js';
+import { pushHeads } from '#varve/remote/push.js';
 import { blankInode, isDirectory, ROOT_ID } from '#varve/scheme/filesystem/inode.js';
 import { Repository } from '#varve/volume/repository.js';
 import { NO_LOOKUPS } from '../support/s3.js';
@@ -148,6 +151,28 @@ export class Person {
 
   snapshot(files, branch) {
     return snapshot(this.store, files, branch);
+  }
+
+  /** Pushes a branch to a directory, in this process. `beforeSwap` runs whenever the manifest is about to change. */
+  async pushHere(url, branch, beforeSwap = () => {}) {
+    const repository = Repository.open({
+      path: this.store,
+      remotes: { keyFile: join(this.home, '.config/varve/key') },
+    });
+    const backend = new DirectoryBackend(url);
+    const swap = backend.swap.bind(backend);
+    backend.swap = async (...args) => {
+      await beforeSwap();
+      return swap(...args);
+    };
+    const remote = new ObjectRemote(url, backend, () => []);
+    try {
+      const heads = new Map([[REF.head + branch, repository.head(branch)]]);
+      await pushHeads(repository, remote, { name: 'origin', heads });
+    } finally {
+      remote.close();
+      repository.close();
+    }
   }
 
   /** Makes the store, and pushes it to a new remote "origin". */
