@@ -36,6 +36,8 @@ function isAkin(from: Address, to: Address): boolean {
 export class Connector {
   /** The store's own remotes. Their costs count, and they may be read from on any remote's word. */
   known: Member[];
+  /** Read directories through a child too. One on a hung network mount can then be given up on. */
+  isolatesPaths = false;
   readonly #settings: RemoteSettings;
   readonly #patience: Patience;
   readonly #remotes = new Map<string, Promise<Remote>>();
@@ -43,7 +45,7 @@ export class Connector {
   readonly #sites = new Map<string, Site>();
   readonly #failedAt = new Map<string, number>();
   readonly #connections = new Map<string, Connection>();
-  readonly #closers: (() => unknown)[] = [];
+  readonly #bare = new Map<string, ObjectRemote>();
 
   constructor(settings: RemoteSettings, known: Member[], patience: Patience = PATIENT) {
     this.#settings = settings;
@@ -67,7 +69,7 @@ export class Connector {
     if (this.#unlocked.has(remote)) return remote;
     if ((await remote.describe()) === undefined) {
       // What comes back to an empty path, as when a disk is plugged in, may be a store or a bundle.
-      if (url.startsWith('/') && !statSync(url, { throwIfNoEntry: false })) this.#forget(url, remote);
+      if (this.#bare.get(url) === remote) await this.#forget(url);
       throw noRemoteAt(url);
     }
     await remote.unlock(key);
@@ -102,11 +104,13 @@ export class Connector {
   async close(): Promise<void> {
     await Promise.all([...this.#connections.values()].map((connection) => connection.close()));
     await Promise.allSettled(this.#remotes.values());
-    for (const close of this.#closers.splice(0)) await close();
+    for (const url of [...this.#bare.keys()]) await this.#forget(url);
   }
 
-  #forget(url: string, remote: Remote): void {
-    if (this.#remotes.delete(url) && remote instanceof ObjectRemote) remote.close();
+  async #forget(url: string): Promise<void> {
+    const remote = this.#bare.get(url);
+    for (const map of [this.#bare, this.#remotes, this.#connections]) map.delete(url);
+    await remote?.backend.close().finally(() => remote.close());
   }
 
   async #connect(address: Address): Promise<Remote> {
@@ -115,7 +119,7 @@ export class Connector {
       const { S3Backend } = await import('./backend/s3.js');
       return this.#overObjects(url, new S3Backend(address, this.#patience));
     }
-    if (address.kind === 'path' && !isStore(address.path))
+    if (address.kind === 'path' && !this.isolatesPaths && !isStore(address.path))
       return this.#overObjects(url, localBackend(address.path));
     const connection = this.#connections.get(url) ?? new Connection(address, this.#settings, this.#patience);
     this.#connections.set(url, connection);
@@ -130,7 +134,7 @@ export class Connector {
       const others = members.map((member) => member.url).filter((other) => this.mayFollow(url, other));
       return this.byPreference([url, ...others], members).map((each) => this.#site(each));
     });
-    this.#closers.push(() => backend.close().finally(() => remote.close()));
+    this.#bare.set(url, remote);
     return remote;
   }
 

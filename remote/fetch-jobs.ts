@@ -38,6 +38,8 @@ export class FetchJobs {
     this.#store = path;
     this.#key = key;
     this.#connector = new Connector({ ...settings, via }, [], patience);
+    // Without settings, there may be no Varve to run.
+    this.#connector.isolatesPaths = isOnDemand && access.remotes !== undefined;
   }
 
   async describe(from: string): Promise<RemoteDescription | undefined> {

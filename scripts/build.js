@@ -28,7 +28,7 @@ await build({
   outdir: 'dist/bin',
   bundle: true,
   splitting: true,
-  external: ['better-sqlite3', 'koffi', 'zstd-napi', 'fuse-native', '@aws-sdk/client-s3'],
+  external: ['better-sqlite3', 'koffi', 'zstd-napi', 'fuse-native', '@aws-sdk/client-s3', '@smithy/core'],
   // Bundled CommonJS packages call require() for Node's own modules.
   banner: {
     js: "import { createRequire as bundleRequire } from 'node:module'; const require = bundleRequire(import.meta.url);",

@@ -8,6 +8,7 @@ import {
   PutObjectCommand,
   S3Client,
 } from '@aws-sdk/client-s3';
+import { loadConfig } from '@smithy/core/config';
 import { VarveError } from '../../base/errors.js';
 import type { S3Address } from '../address.js';
 import {
@@ -31,13 +32,19 @@ const DEFAULT_REGION = 'us-east-1';
 
 type Condition = { IfMatch: string } | { IfNoneMatch: '*' } | Record<string, never>;
 
-/** The client finds its endpoint, region and credentials as every AWS tool does. */
+/** The client's own search would end by asking EC2's metadata service. Amazon redirects a wrong guess. */
+const findRegion = (): Promise<string> =>
+  loadConfig({
+    environmentVariableSelector: (variables) =>
+      variables.AWS_REGION || variables.AWS_DEFAULT_REGION || undefined,
+    configFileSelector: (profile) => profile.region,
+    default: DEFAULT_REGION,
+  })();
+
+/** The client finds its endpoint and credentials as every AWS tool does. */
 async function makeClient({ silence }: Patience): Promise<S3Client> {
-  const finder = new S3Client({});
-  const region = await finder.config.region().catch((error: unknown) => {
-    if (error instanceof Error && /region is missing/i.test(error.message)) return DEFAULT_REGION;
-    throw error;
-  });
+  const region = await findRegion();
+  const finder = new S3Client({ region });
   return new S3Client({
     region,
     maxAttempts: 1,

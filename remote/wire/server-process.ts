@@ -33,7 +33,9 @@ export class ServerProcess {
   readonly #child: ChildProcessWithoutNullStreams;
   readonly #writer: MessageWriter;
   readonly #calls = new Map<number, Call>();
-  readonly #exited: Promise<unknown>;
+  readonly #exited: Promise<void>;
+  /** A child that hangs in a filesystem can outlast even SIGKILL. */
+  #giveUp: () => void = () => {};
   readonly #watchdog: NodeJS.Timeout;
   #lastId = 0;
   /** Counted in ticks, and not by the clock, since this thread may itself have been busy. */
@@ -58,7 +60,10 @@ export class ServerProcess {
         new VarveError('io', `cannot run ${program}: ${reasonOf(error)}`, `install ${program}`, error),
       );
     });
-    this.#exited = new Promise((resolve) => child.on('exit', resolve).on('error', resolve));
+    this.#exited = new Promise((resolve) => {
+      this.#giveUp = resolve;
+      child.on('exit', () => resolve());
+    });
     const closed = new Promise<number | null>((resolve) => child.on('close', resolve));
     void this.#listen(moved).then(async () => this.#fail(this.#explainExit(await closed)));
     this.#watchdog = setInterval(() => this.#tick(silence), TICK_MILLISECONDS).unref();
@@ -77,11 +82,12 @@ export class ServerProcess {
   }
 
   async close(): Promise<void> {
-    const timer = setTimeout(() => this.#child.kill('SIGKILL'), this.#calls.size > 0 ? 0 : EXIT_MILLISECONDS);
+    const end = (): void => this.#fail(unreachable(this.#url, 'the connection was closed'));
+    const timer = setTimeout(end, this.#calls.size > 0 ? 0 : EXIT_MILLISECONDS);
     this.#child.stdin.end();
     await this.#exited;
     clearTimeout(timer);
-    this.#fail(unreachable(this.#url, 'the connection was closed'));
+    end();
   }
 
   async #listen(moved: () => void): Promise<void> {
@@ -124,6 +130,8 @@ export class ServerProcess {
     this.#failure ??= error;
     clearInterval(this.#watchdog);
     this.#child.kill('SIGKILL');
+    this.#child.unref();
+    this.#giveUp();
     // A shared SSH connection can outlive the child, and hold its pipes open.
     for (const pipe of [this.#child.stdin, this.#child.stdout, this.#child.stderr]) pipe.destroy();
     for (const call of this.#calls.values()) call.reject(this.#failure);
