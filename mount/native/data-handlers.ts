@@ -22,7 +22,7 @@ export const DATA_HANDLERS: Record<string, Handler> = {
   open({ filesystem, paths, handles, request, path }) {
     const found = paths.get(path);
     if (request.file.flags & (constants.O_WRONLY | constants.O_RDWR)) filesystem.writable(placeOf(found));
-    request.replyHandle(handles.open(found));
+    request.replyHandle(handles.open(found, path, request.file.flags));
   },
 
   release({ filesystem, handles, request }) {

@@ -15,7 +15,6 @@ const MAX_STRING_BYTES = 1023;
 const F_SETFD = 2;
 const FD_CLOEXEC = 1;
 const F_DUPFD_CLOEXEC = 1030;
-const POLL = { readable: 1, error: 8 };
 
 const libc = loadLibrary('libc.so.6');
 const fcntl = libc('int fcntl(int fd, int command, int argument)');
@@ -73,12 +72,12 @@ export class Libfuse {
   }
 
   get isMounted(): boolean {
-    return (this.#poll() & POLL.error) === 0;
-  }
-
-  /** Whether the kernel has requests that no thread has taken yet. */
-  get hasQueued(): boolean {
-    return this.#poll() === POLL.readable;
+    if (this.#device === undefined) return false;
+    // A `struct pollfd` that asks for no event, and so hears only of the end.
+    const watched = Buffer.alloc(8);
+    watched.writeInt32LE(this.#device);
+    poll(watched, 1, 0);
+    return watched.readInt16LE(6) === 0;
   }
 
   /** How many names libfuse has made up for files that were removed while open. Only for use in a callback. */
@@ -111,14 +110,5 @@ export class Libfuse {
     writeMemory(operations + OPERATIONS.utimens, readMemory(operations + OPERATIONS.releasedir, 8));
     writeMemory(operations + OPERATIONS.releasedir, Buffer.alloc(8));
     writeMemory(this.#fuse + FUSE.passesOneTime, Buffer.of(1));
-  }
-
-  #poll(): number {
-    if (this.#device === undefined) return POLL.error;
-    const watched = Buffer.alloc(8);
-    watched.writeInt32LE(this.#device);
-    watched.writeInt16LE(POLL.readable, 4);
-    poll(watched, 1, 0);
-    return watched.readInt16LE(6) & (POLL.readable | POLL.error);
   }
 }

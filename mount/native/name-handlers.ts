@@ -39,6 +39,7 @@ function hide(call: Call, hiddenPath: ByteString): void {
   const found = paths.find(path);
   if (found !== undefined && !paths.forget(path)) remove(call, false);
   paths.hide(hiddenPath, directory, found?.attributes.id);
+  call.handles.moved(path, hiddenPath);
 }
 
 function list({ paths, cookies, request, path }: Call): void {
@@ -67,7 +68,8 @@ export const NAME_HANDLERS: Record<string, Handler> = {
     const { filesystem, paths, handles, request, path } = call;
     // A restore has just brought the name back. On ESTALE the kernel looks it up again, and opens it.
     if (!(request.file.flags & constants.O_EXCL) && paths.find(path)) throw new PosixError('ESTALE');
-    request.replyHandle(handles.open(filesystem.create(...toMake(call, path, request.integer('mode')))));
+    const file = filesystem.create(...toMake(call, path, request.integer('mode')));
+    request.replyHandle(handles.open(file, path, request.file.flags));
   },
 
   mknod(call) {
@@ -115,5 +117,6 @@ export const NAME_HANDLERS: Record<string, Handler> = {
     const [[from, oldName], [to, newName]] = [paths.split(path), paths.split(destination)];
     filesystem.names.rename(filesystem.writable(from), oldName, filesystem.writable(to), newName);
     cookies.remember(oldName);
+    call.handles.moved(path, destination);
   },
 };

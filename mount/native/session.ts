@@ -1,11 +1,11 @@
 import { constants } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { NO_BYTES } from '../../base/bytes.js';
+import { type ByteString, NO_BYTES } from '../../base/bytes.js';
 import { VarveError } from '../../base/errors.js';
+import { isFile } from '../../scheme/filesystem/inode.js';
 import type { Driver, DriverOptions, Session } from '../driver.js';
 import type { Filesystem } from '../filesystem.js';
 import { Cookies } from '../kernel/cookies.js';
-import { Writeback } from '../writeback.js';
 import { type Addon, type Callback, loadAddon } from './addon.js';
 import { ATTRIBUTE_HANDLERS } from './attribute-handlers.js';
 import { DATA_HANDLERS } from './data-handlers.js';
@@ -13,7 +13,7 @@ import { type Connection, type Handler, whenReady } from './handler.js';
 import { Handles } from './handles.js';
 import { Libfuse } from './libfuse.js';
 import { NAME_HANDLERS } from './name-handlers.js';
-import { dropPages, survivingPaths } from './open-files.js';
+import { reopen, survivingPaths } from './open-files.js';
 import { Paths } from './paths.js';
 import { Request } from './request.js';
 
@@ -21,22 +21,23 @@ import { Request } from './request.js';
 const HANDLERS = { ...NAME_HANDLERS, ...DATA_HANDLERS, ...ATTRIBUTE_HANDLERS };
 /** The addon does not say when the mount has gone. */
 const WATCH_MILLISECONDS = 50;
-const MAX_DRAIN_TURNS = 200;
+
+function isFileAt(paths: Paths, path: ByteString): boolean {
+  const found = paths.find(path);
+  return found !== undefined && isFile(found.attributes);
+}
 
 class NativeSession implements Session {
   readonly started: Promise<void>;
   readonly ended: Promise<void>;
   readonly #mountpoint: string;
   readonly #connection: Connection;
-  readonly #writeback: Writeback;
-  #writes = 0;
   #isClosed = false;
 
   constructor(addon: Addon, filesystem: Filesystem, options: DriverOptions) {
     const callbacks: Record<string, Callback> = {};
     for (const [name, handler] of Object.entries(HANDLERS)) {
       callbacks[name] = (memory, _, ...args) => {
-        if (name === 'write') this.#writes++;
         void this.#serve(handler, memory, args.find(Buffer.isBuffer));
       };
     }
@@ -47,7 +48,6 @@ class NativeSession implements Session {
     const [paths, handles] = [new Paths(filesystem), new Handles(filesystem.live)];
     this.#connection = { filesystem, libfuse, paths, handles, cookies: new Cookies() };
     this.#mountpoint = options.mountpoint;
-    this.#writeback = new Writeback(options.mountpoint, filesystem.log);
     this.ended = this.#watch();
   }
 
@@ -60,22 +60,18 @@ class NativeSession implements Session {
   readonly treeReplaced: Session['treeReplaced'] = (before, after, keep) => {
     const { filesystem, handles } = this.#connection;
     const paths = survivingPaths(handles.held(), before, after, keep);
-    return () => dropPages(this.#mountpoint, paths, filesystem.log);
+    return () => reopen(this.#mountpoint, paths, filesystem.log);
   };
 
   async collectWrites(): Promise<void> {
-    const { libfuse } = this.#connection;
-    if (libfuse.isMounted) await this.#writeback.run();
-    // Before Linux 6.16 a sync only queues the writes.
-    for (let turn = 0; turn < MAX_DRAIN_TURNS; turn++) {
-      const seen = this.#writes;
-      await sleep(1);
-      if (this.#writes === seen && !libfuse.hasQueued) return;
-    }
+    const { filesystem, libfuse, handles, paths } = this.#connection;
+    if (!libfuse.isMounted) return;
+    // A sync of the whole mount may only queue the writes, and nothing shows when libfuse's threads have them all.
+    const files = await whenReady(() => handles.mappablePaths().filter((path) => isFileAt(paths, path)));
+    await reopen(this.#mountpoint, files, filesystem.log);
   }
 
   async close(): Promise<void> {
-    await this.#writeback.close();
     this.#isClosed = true;
     this.#connection.libfuse.close();
   }

@@ -26,7 +26,8 @@ ${String.raw(...template)}`;
 
 const CASES = {
   'a snapshot includes the dirty pages of a mapping': withVarve`
-    data = os.urandom(MIB + 5); fd = opened('mapped', bytes(len(data))); mapping = mmap.mmap(fd, 0); os.close(fd)
+    data = os.urandom(MIB + 5); os.mkdir('early'); fd = opened('early/f', bytes(len(data)))
+    mapping = mmap.mmap(fd, 0); os.close(fd); os.rename('early', 'late'); os.rename('late/f', 'mapped')
     mapping[:] = data; os.mkdir('.varve/tags/by-mkdir')
     mapping[9000:9003] = b'new'; varve('snapshot', '-m', 'by command')
     same(get('.varve/tags/by-mkdir/mapped'), data)
