@@ -2,6 +2,7 @@
 import { VarveError } from '../base/errors.js';
 import type { StoreAccess } from '../dag/version-store.js';
 import { ControlClient } from '../mount/control/client.js';
+import { checkCloneFinished } from '../remote/unfinished-clone.js';
 import { keyIdOf, type StoreKey, type WrappedKey } from '../store/keys.js';
 import { readStoreDescription } from '../store/store-directory.js';
 import { askPassphrase, givenPassphrase, newPassphrase, PASSPHRASE } from './passphrase.js';
@@ -15,6 +16,7 @@ const unlocked = new Map<string, string>();
 /** For the store at a canonical path. `daemon` is that of the mount that the command runs in. */
 export async function storeAccess(path: string, daemon?: ControlClient): Promise<StoreAccess> {
   const wrapped = readStoreDescription(path).encryption;
+  checkCloneFinished(path);
   const remotes = remoteSettings();
   if (wrapped === undefined) return { path, remotes };
   if (daemon !== undefined) await borrowKey(daemon);

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { codeOf, VarveError } from '../base/errors.js';
 import { replaceFile } from '../base/files.js';
@@ -16,9 +16,7 @@ import { Fetcher } from './fetcher.js';
 import { attachRemotes } from './lazy/lazy-blobs.js';
 import { type Advertisement, checkScheme, noRemoteAt } from './remote.js';
 import { addPeer, type Peer } from './trust/peers.js';
-
-/** Holds the URL until the clone is whole. */
-const UNFINISHED_FILE = 'cloning';
+import { cloneMarker, unfinishedCloneOf } from './unfinished-clone.js';
 
 export interface CloneOptions {
   url: string;
@@ -36,11 +34,6 @@ export interface CloneOptions {
 export interface CloneResult extends FetchResult {
   branch: string;
   remotes: RemoteEntry[];
-}
-
-function isUnfinished(path: string, url: string): boolean {
-  const marker = join(path, UNFINISHED_FILE);
-  return isStore(path) && existsSync(marker) && readFileSync(marker, 'utf8') === url;
 }
 
 function chooseBranch(
@@ -93,7 +86,7 @@ function firstRefs({ refs, history }: VersionStore, { heads }: Advertisement, br
 export async function cloneRemote(options: CloneOptions): Promise<CloneResult> {
   const { url, scheme, peers = [] } = options;
   const { path } = options.access;
-  const [didExist, isResumed] = [existsSync(path), isUnfinished(path, url)];
+  const [didExist, isResumed] = [existsSync(path), isStore(path) && unfinishedCloneOf(path) === url];
   if (!isResumed) checkVacant(path);
   const fetcher = new Fetcher({ access: options.access, isOnDemand: false });
   let isOurs = false;
@@ -107,12 +100,7 @@ export async function cloneRemote(options: CloneOptions): Promise<CloneResult> {
     if (advertisement.bases.length > 0) throw missingBases(url, advertisement.bases);
     chooseBranch(url, advertisement, options.branch);
     if (!isResumed) {
-      createStoreDirectory(
-        path,
-        scheme.name,
-        () => replaceFile(join(path, UNFINISHED_FILE), url),
-        key?.wrapped,
-      );
+      createStoreDirectory(path, scheme.name, () => replaceFile(cloneMarker(path), url), key?.wrapped);
       isOurs = true;
     }
     writeRemotes(path, remotesOf(url, advertisement));
@@ -131,7 +119,7 @@ export async function cloneRemote(options: CloneOptions): Promise<CloneResult> {
 
 async function fill(options: CloneOptions, fetcher: Fetcher): Promise<CloneResult> {
   const { url, access, scheme, meter } = options;
-  const marker = join(access.path, UNFINISHED_FILE);
+  const marker = cloneMarker(access.path);
   const lock = Lock.tryAcquire(marker);
   if (lock === undefined)
     throw new VarveError('in-use', `${access.path} is being cloned already`, 'wait for it');
@@ -140,7 +128,7 @@ async function fill(options: CloneOptions, fetcher: Fetcher): Promise<CloneResul
     checkStore(access, scheme);
     versions = new VersionStore(access, scheme);
     const opened = versions;
-    // With branches it was interrupted at its very end, and may have been used since.
+    // With branches it was interrupted at its very end.
     const isNew = versions.refs.get(DEFAULT_BRANCH_REF) === undefined;
     if (isNew) setLazy(access.path, options.isLazy);
     attachRemotes(versions);
