@@ -42,7 +42,7 @@ const CACHED_ROWS = 32_768;
 const schema = (window: number): string => `
   CREATE TABLE settings (epoch TEXT NOT NULL, window_size INTEGER NOT NULL);
   INSERT INTO settings VALUES (hex(randomblob(8)), ${window});
-  CREATE TABLE versions (id INTEGER PRIMARY KEY, hash BLOB NOT NULL UNIQUE);
+  CREATE TABLE versions (id INTEGER PRIMARY KEY, hash BLOB NOT NULL UNIQUE, checksum INTEGER);
   CREATE TABLE segments (low INTEGER PRIMARY KEY, parents TEXT NOT NULL, generation INTEGER NOT NULL,
     reach INTEGER NOT NULL, depth INTEGER NOT NULL, rank INTEGER NOT NULL, jump INTEGER NOT NULL, checksum INTEGER);
   CREATE TABLE edges (parent INTEGER, child INTEGER, PRIMARY KEY (parent, child)) WITHOUT ROWID;
@@ -63,7 +63,11 @@ function prepareReads(database: Database) {
       >(`SELECT id, (SELECT lower(hex(hash)) FROM versions NOT INDEXED WHERE id = found.id)
          FROM versions AS found WHERE hash = unhex(?)`)
       .raw(),
-    hashes: column<Hash>('SELECT lower(hex(hash)) FROM versions WHERE id BETWEEN ? AND ? ORDER BY id DESC'),
+    hashes: database
+      .prepare<[number, number], [number, Hash, number]>(
+        'SELECT id, lower(hex(hash)), checksum FROM versions WHERE id BETWEEN ? AND ? ORDER BY id DESC',
+      )
+      .raw(),
     prefixed: column<Hash>(
       'SELECT lower(hex(hash)) FROM versions WHERE hash BETWEEN unhex(?) AND unhex(?) ORDER BY hash LIMIT ?',
     ),
@@ -88,7 +92,7 @@ function prepareReads(database: Database) {
 
 function prepareWrites(database: Database) {
   return {
-    version: database.prepare('INSERT INTO versions VALUES (?, unhex(?))'),
+    version: database.prepare('INSERT INTO versions VALUES (?, unhex(?), ?)'),
     segment: database.prepare('INSERT INTO segments VALUES (?, ?, ?, ?, ?, ?, ?, ?)'),
     edge: database.prepare('INSERT INTO edges VALUES (?, ?)'),
     levels: database.prepare('INSERT OR REPLACE INTO high_segments VALUES (?, ?, ?)'),
@@ -178,7 +182,7 @@ export class Tables {
 
   /** Highest id first. */
   hashes(low: number, high: number): Hash[] {
-    const hashes = this.#reads.hashes.all(low, high);
+    const hashes = this.#reads.hashes.all(low, high).map((row) => verified(row)[1]);
     return stored(hashes.length === high - low + 1 ? hashes : undefined);
   }
 
@@ -246,7 +250,7 @@ export class Tables {
   }
 
   addVersion(id: number, hash: Hash): void {
-    this.#writes.version.run(id, hash);
+    this.#writes.version.run(summed(id, hash));
   }
 
   addSegment(segment: Segment): void {
