@@ -5,6 +5,7 @@ import { type Hash, shortHash } from '../store/hash.js';
 import type { Output } from './output.js';
 import type { Target } from './target.js';
 import { printable } from './text.js';
+import { subjectOf } from './versions.js';
 
 const MAX_COLUMN = 40;
 
@@ -34,7 +35,7 @@ export async function listNames(target: Target, output: Output, prefixes: string
           : prefixes.includes(REF.work)
             ? `  ${label}`
             : label;
-        const subject = id === null ? '' : printable(history.read(id).message.replace(/\r?\n.*/s, ''));
+        const subject = id === null ? '' : subjectOf(history.read(id));
         yield `${start}  ${id === null ? '(no snapshots)' : output.paint('yellow', shortHash(id))}  ${subject}`.trimEnd();
       }
     },

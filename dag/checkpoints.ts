@@ -33,9 +33,11 @@ export function writeCheckpoint(
   store: VersionStore,
   branch: string,
   fields: { root: Hash; author: string; message: string },
+  uncommitted?: ReadonlyMap<string, RefChange>,
 ): RefChange & { after: Hash } {
   let time = Date.now();
-  while (store.refs.get(checkpointRef(branch, time)) !== undefined) time++;
+  const isTaken = (name: string): boolean => store.refs.get(name) !== undefined || uncommitted?.has(name) === true;
+  while (isTaken(checkpointRef(branch, time))) time++;
   const head = store.head(branch);
   const parents = head === undefined ? [] : [head];
   const { id } = store.history.write({
