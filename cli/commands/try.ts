@@ -68,9 +68,9 @@ async function runInFork(
 function* changeLines(changes: Iterable<PathChange>, target: Target, output: Output): Generator<string> {
   let count = 0;
   for (const change of changes) {
-    if (++count <= LISTED_CHANGES) yield `${changeLine(change, target, output)}\n`;
+    if (++count <= LISTED_CHANGES) yield changeLine(change, target, output);
   }
-  if (count > LISTED_CHANGES) yield `and ${counted(count - LISTED_CHANGES, 'more change')}\n`;
+  if (count > LISTED_CHANGES) yield `and ${counted(count - LISTED_CHANGES, 'more change')}`;
 }
 
 export default defineCommand({
@@ -104,12 +104,14 @@ export default defineCommand({
     let attempt: Attempt | undefined;
     let outcome: 'unchanged' | 'discarded' | 'kept' | 'conflicts' = 'discarded';
     let conflicts: Conflicts = [];
+    let isListed = false;
     try {
       // Standard output is for the JSON alone.
       attempt = await runInFork(target, fork, (cwd) => child.run(command, cwd, output.isJson ? 2 : 1));
       const isChanged = changesOf(attempt).next().done !== true;
-      if (!output.isJson) await output.tryWrite(changeLines(changesOf(attempt), target, output));
-      const mayAsk = isChanged && !flags.discard && process.stdin.isTTY && process.stderr.isTTY;
+      const mayAsk = isChanged && !flags.keep && !flags.discard && process.stdin.isTTY && process.stderr.isTTY;
+      if (mayAsk) process.stderr.write(`${[...changeLines(changesOf(attempt), target, output)].join('\n')}\n`);
+      isListed = mayAsk;
       const { interruption } = child;
       if (!interruption.aborted && (flags.keep || (mayAsk && (await confirm('Keep these changes?', interruption))))) {
         ({ conflicts } = await new BranchHandle(repository, attempt.branch).execute('keepFork', { ...attempt, description }));
@@ -141,7 +143,10 @@ export default defineCommand({
         branch: outcome === 'conflicts' ? trial.branch : null,
         operation: operation ?? null,
       }),
-      text: () => [...conflicts.map(({ path }) => `conflict  ${target.shownPath(path)}`), printable(endings[outcome])],
+      text: () => [...(isListed ? [] : changeLines(changesOf(attempt), target, output)), ...conflicts.map(({ path }) => `conflict  ${target.shownPath(path)}`), printable(endings[outcome])],
+    }).catch((error) => {
+      // The command's exit code matters even to a reader that has gone.
+      if (!output.isClosed) throw error;
     });
     return exitCode === 0 && outcome === 'conflicts' ? EXIT.conflicts : exitCode;
   },
