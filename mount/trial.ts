@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmdirSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { codeOf } from '../base/errors.js';
+import { codeOf, VarveError } from '../base/errors.js';
 import { syncPath, withFile, writeFully } from '../base/files.js';
 import { Lock } from '../base/lock.js';
 import { moveBranch } from '../dag/named-refs.js';
@@ -18,6 +18,17 @@ import { clearIfDead } from './unmount.js';
 
 const WATCH_MILLISECONDS = 200;
 const NAME = /^try-[0-9a-f]{8}$/;
+const INTERRUPTED = 'an interrupted try';
+
+interface Stoppable {
+  readonly stopped: Promise<void>;
+  stop(): Promise<void>;
+}
+
+export function checkAllowedInTrial(command: string): void {
+  if (command !== 'switchBranch' && command !== 'renameBranch') return;
+  throw new VarveError('refused', "a try's fork stays on its branch", 'run this outside `varve try`');
+}
 
 const trialsIn = ({ path }: StoreAccess): string => join(path, 'tries');
 
@@ -60,17 +71,22 @@ export class Trial {
   static async sweep(access: StoreAccess): Promise<void> {
     const names = existsSync(trialsIn(access)) ? readdirSync(trialsIn(access)) : [];
     for (const name of names.filter((each) => NAME.test(each))) {
-      await Trial.#lockMarker(access, name)?.discard('an interrupted try');
+      await Trial.#lockMarker(access, name)?.discard(INTERRUPTED);
     }
   }
 
-  /** For a fork's daemon: takes the fork over if its owner dies while `isServing`. */
-  static async inherit(access: StoreAccess, branch: string, isServing: () => boolean): Promise<Trial | undefined> {
-    for (; isServing(); await sleep(WATCH_MILLISECONDS, undefined, { ref: false })) {
+  /** For a fork's daemon. Returns once that has stopped, which it does, discarding the fork, if the owner dies. */
+  static async watch(access: StoreAccess, branch: string, daemon: Stoppable): Promise<void> {
+    let isServing = true;
+    void Promise.allSettled([daemon.stopped]).then(() => {
+      isServing = false;
+    });
+    for (; isServing; await sleep(WATCH_MILLISECONDS, undefined, { ref: false })) {
       const trial = Trial.#lockMarker(access, branch);
-      if (trial !== undefined) return trial;
+      if (trial === undefined) continue;
+      await Promise.allSettled([daemon.stop()]);
+      return trial.discard(INTERRUPTED);
     }
-    return undefined;
   }
 
   static #lockMarker(access: StoreAccess, branch: string): Trial | undefined {

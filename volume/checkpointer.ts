@@ -9,6 +9,7 @@ export interface CheckpointTarget {
   readonly storePath: string;
   readonly runner: Runner;
   readonly author: string;
+  isUnrecorded(branch: string): boolean;
   /** Flushes, and then calls `take` with the branch, before any other command runs. */
   whenFlushed(take: (branch: string) => Promise<void>): Promise<void>;
   onError(error: VarveError): void;
@@ -44,6 +45,8 @@ export class Checkpointer {
     const { runner, author } = this.#target;
     if (this.#interval() === 0) return;
     try {
+      // Asking first spares a mount the wait for its worker to start.
+      if (!this.#target.isUnrecorded(branch)) return;
       await runner.run('command', { branch, name: 'checkpoint', argument: { author } });
     } catch (error) {
       this.#report(error);

@@ -63,7 +63,7 @@ test('the timer runs only while a change waits, and outlives failures and bad se
   };
   const run = async () => assert.notEqual(++runs, 2, 'the second one fails');
   const onError = ({ message }) => errors.push(message);
-  const checkpointer = new Checkpointer({ storePath, runner: { run }, author: '', whenFlushed: (take) => take('main'), onError });
+  const checkpointer = new Checkpointer({ storePath, runner: { run }, author: '', isUnrecorded: () => true, whenFlushed: (take) => take('main'), onError });
   assert.equal(timers.length, 0);
   checkpointer.noteChange();
   checkpointer.noteChange();
