@@ -27,8 +27,10 @@ export function parseMoment(typed: string, now: number = Date.now()): number {
   refuseAmbiguousForms(text);
   // Loading it takes longer than most commands do.
   const chrono = createRequire(import.meta.url)('chrono-node/en') as Pick<typeof Chrono, 'parse'>;
-  const [found] = chrono.parse(text, new Date(now));
-  if (found === undefined || found.end || found.text.length < text.replace(/^(at|on) /i, '').length) {
+  // Chrono would read `01:30 -05:00` as a span of time.
+  const phrase = text.replace(/(?<=:\d\d) +([+-]\d\d):?(\d\d)$/, ' GMT$1$2');
+  const [found] = chrono.parse(phrase, new Date(now));
+  if (found === undefined || found.end || found.text.length < phrase.replace(/^(at|on) /i, '').length) {
     throw refuse(text, 'cannot be read');
   }
   const { start } = found;

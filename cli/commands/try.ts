@@ -57,7 +57,7 @@ async function runInFork(
     throw new VarveError('not-found', message, 'change to one that is');
   }
   const options = { access: repository.access, mountpoint, shows: trial.branch, author: author() };
-  await startDaemon({ ...options, driver: 'kernel', allowOther: false, isTrial: true });
+  await startDaemon({ ...options, driver: 'kernel', allowOther: false, noExec: false, isTrial: true });
   const status = await run(join(mountpoint, toText(here)));
   await trial.unmount();
   const result = await new BranchHandle(repository, trial.branch).flush();
