@@ -11,7 +11,9 @@ const [NOT_EXECUTABLE, NOT_FOUND, SIGNALLED] = [126, 127, 128];
 
 /** If so, the terminal sends its signals to the child too, and a second one could mean something else to it. */
 function isInForeground(): boolean {
-  const [, , group, , , foreground] = readFileSync('/proc/self/stat', 'latin1').replace(/.*\) /s, '').split(' ');
+  const [, , group, , , foreground] = readFileSync('/proc/self/stat', 'latin1')
+    .replace(/.*\) /s, '')
+    .split(' ');
   return group === foreground;
 }
 
@@ -35,7 +37,9 @@ export class ChildCommand {
     const child = spawn(program, args, { cwd, env: { ...process.env, PWD: cwd }, stdio: [0, output, 2] });
     this.#child = child;
     const status = await new Promise<number>((resolve) => {
-      child.on('exit', (code, signal) => resolve(signal === null ? (code ?? 1) : SIGNALLED + constants.signals[signal]));
+      child.on('exit', (code, signal) =>
+        resolve(signal === null ? (code ?? 1) : SIGNALLED + constants.signals[signal]),
+      );
       child.on('error', (error) => {
         const hint = 'for shell syntax, use `varve try -- sh -c "..."`';
         reportFailure(new VarveError('io', `cannot run ${program}: ${reasonOf(error)}`, hint), false);

@@ -10,8 +10,12 @@ export const COMMANDS: Record<string, () => Promise<{ default: Command }>> = {
   status: () => import('./commands/status.js'),
   snapshot: () => import('./commands/snapshot.js'),
   log: () => import('./commands/log.js'),
+  show: () => import('./commands/show.js'),
   diff: () => import('./commands/diff.js'),
   restore: () => import('./commands/restore.js'),
+  undo: () => import('./commands/undo.js'),
+  operations: () => import('./commands/operations.js'),
+  try: () => import('./commands/try.js'),
 
   branch: () => import('./commands/branch.js'),
   switch: () => import('./commands/switch.js'),

@@ -15,7 +15,11 @@ import { counted, decodeName, formatBytes, printable } from './text.js';
 
 export const DETAIL_OPTIONS = {
   stat: { type: 'boolean', describe: 'Count the lines that each file gains and loses' },
-  patch: { alias: 'p', type: 'boolean', describe: 'Show the changed lines, in a form that `patch -p1` applies' },
+  patch: {
+    alias: 'p',
+    type: 'boolean',
+    describe: 'Show the changed lines, in a form that `patch -p1` applies',
+  },
 } as const;
 
 export interface Detail {
@@ -34,7 +38,13 @@ export class Comparison {
   readonly #paths: readonly TreePath[];
 
   /** With no `from`, everything is added. With no paths, everything is compared. */
-  constructor(target: Target, output: Output, from: Tree | undefined, to: Tree, paths: readonly TreePath[] = []) {
+  constructor(
+    target: Target,
+    output: Output,
+    from: Tree | undefined,
+    to: Tree,
+    paths: readonly TreePath[] = [],
+  ) {
     this.#target = target;
     this.#output = output;
     this.#from = from;
@@ -71,7 +81,11 @@ export class Comparison {
   }
 
   *#files(): Generator<PathChange> {
-    for (const change of fileChanges(this.#from ?? this.#to, this.#to, changesBetween(this.#from, this.#to))) {
+    for (const change of fileChanges(
+      this.#from ?? this.#to,
+      this.#to,
+      changesBetween(this.#from, this.#to),
+    )) {
       if (isAmong(change, this.#paths)) yield change;
     }
   }

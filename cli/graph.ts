@@ -12,13 +12,20 @@ export class Graph {
    * Takes the next version, children first. Gives the cells to put before its text, and a row to put under it if
    * lines fork or join there. A version that is not `isShown` still carries the lines through.
    */
-  add(id: string, parents: readonly string[], mark: string, isShown: boolean): { row: string; links?: string } {
+  add(
+    id: string,
+    parents: readonly string[],
+    mark: string,
+    isShown: boolean,
+  ): { row: string; links?: string } {
     const lanes = this.#lanes;
     if (!isShown && !lanes.includes(id)) return { row: '' };
     const column = lanes.includes(id) ? lanes.indexOf(id) : this.#freeColumn();
     lanes[column] = id;
     const above = [...lanes];
-    const row = above.map((lane, index) => (index === column ? mark : lane === undefined ? ' ' : '│')).join(' ');
+    const row = above
+      .map((lane, index) => (index === column ? mark : lane === undefined ? ' ' : '│'))
+      .join(' ');
     lanes[column] = undefined;
     const linked = new Set([column]);
     for (const [index, parent] of parents.entries()) {

@@ -1,5 +1,6 @@
 import type { MountInfo } from '../mount/control/protocol.js';
 import { Daemon, type DaemonOptions } from '../mount/daemon.js';
+import { Trial } from '../mount/trial.js';
 import { failureLog } from './failure-log.js';
 
 /** Serves a mount in this process until it is unmounted, or a signal asks it to end. */
@@ -17,9 +18,11 @@ export async function serveMount(
   const daemon = await starting;
   process.on('uncaughtException', log);
   try {
+    await Trial.sweep(options.access).catch(log);
     await onReady(daemon.info);
   } catch (error) {
     log(error);
   }
+  if (options.isTrial) await Trial.watch(options.access, daemon.info.branch, daemon);
   await daemon.stopped;
 }

@@ -50,8 +50,4 @@ export function formatBytes(bytes: number): string {
   return power === 0 ? `${Math.round(bytes)} B` : `${(bytes / 1024 ** power).toFixed(1)} ${units[power - 1]}`;
 }
 
-/** Local time, in a form that `@{...}` reads back. */
-export function formatTime(milliseconds: number): string {
-  const shifted = new Date(milliseconds - new Date(milliseconds).getTimezoneOffset() * 60_000);
-  return shifted.toISOString().replace('T', ' ').slice(0, -5);
-}
+export { formatTime } from '../base/moment.js';

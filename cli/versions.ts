@@ -2,7 +2,7 @@
 import { REF } from '../dag/ref-names.js';
 import type { RevisionContext } from '../dag/revision.js';
 import type { Version } from '../dag/version.js';
-import { type Hash } from '../store/hash.js';
+import type { Hash } from '../store/hash.js';
 import type { Output, Style } from './output.js';
 import { printable } from './text.js';
 
@@ -42,7 +42,8 @@ export class VersionLabels {
   text({ id, automatic }: Version, output: Output): string {
     const labels = LABELS.flatMap(({ field, style }) =>
       (this.#names.get(id)?.[field] ?? []).map((name) => {
-        const lead = field === 'tags' ? 'tag: ' : field === 'branches' && name === this.#branch ? 'HEAD -> ' : '';
+        const lead =
+          field === 'tags' ? 'tag: ' : field === 'branches' && name === this.#branch ? 'HEAD -> ' : '';
         return output.paint(style, printable(lead + name));
       }),
     );

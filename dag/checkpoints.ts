@@ -36,7 +36,8 @@ export function writeCheckpoint(
   uncommitted?: ReadonlyMap<string, RefChange>,
 ): RefChange & { after: Hash } {
   let time = Date.now();
-  const isTaken = (name: string): boolean => store.refs.get(name) !== undefined || uncommitted?.has(name) === true;
+  const isTaken = (name: string): boolean =>
+    store.refs.get(name) !== undefined || uncommitted?.has(name) === true;
   while (isTaken(checkpointRef(branch, time))) time++;
   const head = store.head(branch);
   const parents = head === undefined ? [] : [head];

@@ -18,6 +18,10 @@ export interface OperationNote {
   readonly description: string;
   /** The branch that it ran on. */
   readonly branch: string;
+  /** The branch that it left its volume on, if that is another. */
+  readonly movedTo?: string | undefined;
+  /** The id of the operation that it took back. */
+  readonly undoes?: number | undefined;
 }
 
 export interface Operation extends OperationNote {

@@ -13,9 +13,15 @@ export interface Standing {
 /** Against the remote's branch of the same name, `origin` first, or else against `main`. */
 export function standingOf({ refs, history, branch, head }: RevisionContext): Standing | undefined {
   if (head === undefined) return undefined;
-  const tracking = [...namesUnder(refs, REF.remote)].filter((name) => name.replace(/^[^/]*\//, '') === branch);
+  const tracking = [...namesUnder(refs, REF.remote)].filter(
+    (name) => name.replace(/^[^/]*\//, '') === branch,
+  );
   const remote = tracking.find((name) => name === `origin/${branch}`) ?? tracking[0];
   if (remote === undefined && branch === FIRST_BRANCH) return undefined;
-  const other = refs.get(remote === undefined ? REF.head + FIRST_BRANCH : REF.remote + remote) as Hash | undefined;
-  return other && { upstream: remote ?? FIRST_BRANCH, ...history.ancestry([head, other]).divergence(head, other) };
+  const other = refs.get(remote === undefined ? REF.head + FIRST_BRANCH : REF.remote + remote) as
+    | Hash
+    | undefined;
+  return (
+    other && { upstream: remote ?? FIRST_BRANCH, ...history.ancestry([head, other]).divergence(head, other) }
+  );
 }

@@ -13,6 +13,7 @@ import { Filesystem } from './filesystem.js';
 import { varveMounts } from './mount-table.js';
 import { forgetShownBranch, recordShownBranch } from './shown-branch.js';
 import { type FixedTree, fixedSource, type Source, writableSource } from './source.js';
+import { checkAllowedInTrial } from './trial.js';
 
 /** Plain data, so that it can be sent to another process. */
 export interface DaemonOptions {
@@ -26,6 +27,8 @@ export interface DaemonOptions {
   noExec: boolean;
   /** For the snapshots that no command asks for. */
   author: string;
+  /** Set for the fork of a `varve try`, which takes no checkpoints and ends with the process that made it. */
+  isTrial?: boolean;
 }
 
 /** Serves one mount in this process, with its control socket, until it is unmounted or stopped. */
@@ -76,8 +79,11 @@ export class Daemon {
     let source: Source | undefined;
     let session: Session;
     try {
+      const checkpointAuthor = options.isTrial ? undefined : options.author;
       const open = (branch: string): Promise<Workspace> =>
-        whenFree(() => Workspace.open(repository, { branch, background: true, onError: log }));
+        whenFree(() =>
+          Workspace.open(repository, { branch, background: true, onError: log, checkpointAuthor }),
+        );
       source = typeof shows === 'string' ? writableSource(await open(shows)) : fixedSource(repository, shows);
       const mounting = {
         mountpoint,
@@ -139,6 +145,7 @@ export class Daemon {
               `${this.info.mountpoint} is read-only`,
               `name its store with \`-C ${this.info.store}\``,
             );
+          if (this.#options.isTrial) checkAllowedInTrial(name);
           if (isCommandName(name)) return workspace.execute(name, argument as never);
           throw new VarveError(
             'refused',

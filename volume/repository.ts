@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { now } from '../base/clock.js';
-import { VarveError } from '../base/errors.js';
+import { unknownName } from '../dag/named-refs.js';
 import { FIRST_BRANCH, REF } from '../dag/ref-names.js';
 import type { OperationNote, RefChange } from '../dag/refs.js';
 import { openHealed } from '../dag/repair/heal.js';
@@ -79,7 +79,7 @@ export class Repository extends VersionStore {
   workingRoot(branch: string): Hash {
     const root = this.refs.get(REF.work + branch);
     if (root !== undefined) return root as Hash;
-    throw new VarveError('not-found', `there is no branch "${branch}"`, 'run `varve branch` to list them');
+    throw unknownName(this.refs, 'branch', branch);
   }
 
   override *bufferedBlobs(): Generator<Hash> {

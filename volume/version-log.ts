@@ -40,7 +40,8 @@ function checkpointSteps({ refs, history }: Repository, query: LogQuery): Step[]
   const [listed, hidden] = [ancestry.ancestors(tips), ancestry.ancestors(excluded)];
   // A range leaves out the checkpoints of the past that it leaves out.
   const since = Math.max(0, ...excluded.map((id) => history.read(id).time));
-  const isBefore = ({ parents: [parent], time }: Version): boolean => time <= since && (!parent || hidden.has(parent));
+  const isBefore = ({ parents: [parent], time }: Version): boolean =>
+    time <= since && (!parent || hidden.has(parent));
   return steps
     .filter(([version]) => !listed.has(version.id) && !hidden.has(version.id) && !isBefore(version))
     .sort(([a], [b]) => b.time - a.time);
@@ -76,7 +77,8 @@ class PathTracer {
     if (repository.isPruned(id)) return false;
     const tree = repository.versionTree(id);
     const { paths: asked, pathsIn } = this.#query;
-    const first = (path: TreePath): TreePath => (pathsIn ? formerPath(tree, repository.tree(pathsIn), path) : path);
+    const first = (path: TreePath): TreePath =>
+      pathsIn ? formerPath(tree, repository.tree(pathsIn), path) : path;
     const paths = [...(this.#ahead.get(id) ?? asked.map(first))];
     this.#ahead.delete(id);
     const parents = earlier.flatMap((parent) => this.#nearestKept(parent) ?? []);
@@ -94,7 +96,8 @@ class PathTracer {
 
   #nearestKept(start: Hash): Hash | undefined {
     let id: Hash | undefined = start;
-    while (id !== undefined && this.#repository.isPruned(id)) id = this.#repository.history.read(id).parents[0];
+    while (id !== undefined && this.#repository.isPruned(id))
+      id = this.#repository.history.read(id).parents[0];
     return id;
   }
 }
@@ -102,5 +105,6 @@ class PathTracer {
 /** Streams every version that the query selects, children first, and says which of them match its paths. */
 export function* versionLog(repository: Repository, query: LogQuery): Generator<LogEntry> {
   const tracer = query.paths.length === 0 ? undefined : new PathTracer(repository, query);
-  for (const step of steps(repository, query)) yield { version: step[0], matches: tracer?.visit(step) ?? true };
+  for (const step of steps(repository, query))
+    yield { version: step[0], matches: tracer?.visit(step) ?? true };
 }

@@ -6,7 +6,9 @@ import type { InodeId } from '../scheme/filesystem/inode.js';
 import type { Tree } from '../scheme/filesystem/tree.js';
 import { waitingFor } from '../store/absent-blobs.js';
 import type { Hash } from '../store/hash.js';
+import { Checkpointer } from './checkpointer.js';
 import { ClaimedBranch } from './claimed-branch.js';
+import { isUnrecorded } from './commands/checkpoint.js';
 import { type ArgumentOf, type CommandName, commandNamed, type ResultOf } from './commands/registry.js';
 import { type BufferLimits, DEFAULT_LIMITS, Pacer } from './pacer.js';
 import type { WorkingState } from './posix/working-state.js';
@@ -32,6 +34,8 @@ export interface WorkspaceOptions {
   /** Flush and run commands on a worker thread, so that this one stays free to serve. */
   background?: boolean;
   limits?: BufferLimits;
+  /** Take checkpoints, as the store's settings say, under this name. */
+  checkpointAuthor?: string | undefined;
   /** Hears of a commit or flush that failed in the background. Later syncs and commands report it too. */
   onError?: (error: VarveError) => void;
 }
@@ -44,6 +48,7 @@ export class Workspace implements WorkingState {
   onFlush: (() => void) | undefined;
   readonly #runner: Runner;
   readonly #pacer: Pacer;
+  readonly #checkpointer: Checkpointer | undefined;
   #claimed: ClaimedBranch;
   #queue: Promise<unknown> = Promise.resolve();
   /** Set while a command has the tree. */
@@ -66,6 +71,18 @@ export class Workspace implements WorkingState {
       keepsReserve: options.background === true,
     };
     this.#pacer = new Pacer(target, repository.access.path, options.limits ?? DEFAULT_LIMITS);
+    const author = options.checkpointAuthor;
+    const whenFlushed = (take: (branch: string) => Promise<void>): Promise<void> =>
+      this.#enqueue(() => this.#flush().then(() => take(this.branch)));
+    const checkpoints = { storePath: repository.access.path, runner, whenFlushed, onError: target.onError };
+    this.#checkpointer =
+      author === undefined
+        ? undefined
+        : new Checkpointer({
+            ...checkpoints,
+            author,
+            isUnrecorded: (branch) => isUnrecorded(repository, branch),
+          });
     if (claimed.buffer.sealed.length > 0) this.#pacer.noteChange();
   }
 
@@ -75,12 +92,11 @@ export class Workspace implements WorkingState {
     repository.workingRoot(branch);
     const runner = options.background ? new WorkerRunner(repository.access) : inlineRunner(repository);
     try {
-      return new Workspace(
-        repository,
-        runner,
-        await ClaimedBranch.claim(repository, runner, branch),
-        options,
-      );
+      const claimed = await ClaimedBranch.claim(repository, runner, branch);
+      const workspace = new Workspace(repository, runner, claimed, options);
+      // Whatever is found may be gone a moment after it is served.
+      await workspace.#checkpointer?.takeNow();
+      return workspace;
     } catch (error) {
       await runner.close();
       throw error;
@@ -104,6 +120,7 @@ export class Workspace implements WorkingState {
     this.#checkOpen();
     if (this.#frozen !== undefined) throw new NotReady(this.#frozen);
     this.#pacer.admit(growth);
+    this.#checkpointer?.noteChange();
     return this.#claimed.buffer;
   }
 
@@ -157,7 +174,8 @@ export class Workspace implements WorkingState {
   async close(): Promise<void> {
     if (this.#isClosed) return;
     this.#pacer.stop();
-    const flushed = this.#enqueue(() => this.#flush());
+    this.#checkpointer?.stop();
+    const flushed = this.#enqueue(() => this.#flush().then(() => this.#checkpointer?.take(this.branch)));
     this.#isClosed = true;
     try {
       await flushed.catch(() => this.#syncBuffer());
@@ -220,6 +238,8 @@ export class Workspace implements WorkingState {
       const { result, branch } = await this.#runner.run('command', job);
       const next = claimed.find((candidate) => candidate.name === branch);
       if (next === undefined) throw new Error(`${name} moved to a branch that it had not claimed`);
+      if (next === this.#claimed) this.#checkpointer?.noteChange();
+      else for (const { name } of [this.#claimed, next]) await this.#checkpointer?.take(name);
       return { result, dropStale: waitingFor(this.repository.store.absent, () => this.#show(next)) };
     } finally {
       this.#frozen = undefined;

@@ -13,7 +13,11 @@ function ends(context: RevisionContext, operands: string[]): (Hash | undefined)[
   if (!range.isSymmetric) return both;
   const base = context.history.ancestry(both).greatestCommonAncestor(both);
   if (base !== undefined) return [base, range.to];
-  throw new VarveError('not-found', `the ends of ${only} have no common ancestor`, 'compare them with two dots');
+  throw new VarveError(
+    'not-found',
+    `the ends of ${only} have no common ancestor`,
+    'compare them with two dots',
+  );
 }
 
 export default defineCommand({

@@ -16,7 +16,10 @@ function select(context: RevisionContext, words: string[], all: boolean): Select
     const branch = branchNamed(context, word);
     return branch !== undefined && context.refs.get(REF.head + branch) === undefined;
   };
-  const selection = resolveSelection(context, words.filter((word) => !isUnborn(word)));
+  const selection = resolveSelection(
+    context,
+    words.filter((word) => !isUnborn(word)),
+  );
   for (const prefix of all ? [REF.head, REF.tag, REF.remote] : []) {
     for (const { value } of context.refs.list(prefix)) selection.tips.push(value as Hash);
   }
@@ -25,7 +28,9 @@ function select(context: RevisionContext, words: string[], all: boolean): Select
 
 /** The branches that the words list from: `main`, and the ends that `A..B` and `A...B` include. */
 function branchesIn(context: RevisionContext, words: string[]): string[] {
-  const ends = words.flatMap((word) => (word.includes('...') ? word.split('...') : word.split('..').slice(-1)));
+  const ends = words.flatMap((word) =>
+    word.includes('...') ? word.split('...') : word.split('..').slice(-1),
+  );
   return [...new Set(ends.flatMap((end) => branchNamed(context, end || 'HEAD') ?? []))];
 }
 
@@ -53,7 +58,7 @@ export default defineCommand({
   examples: [
     ['varve log --graph --all', 'Draw all of history'],
     ['varve log main..idea', 'What idea adds to main'],
-    ['varve log --auto -n 5 -- notes.txt', "The last five states of a file"],
+    ['varve log --auto -n 5 -- notes.txt', 'The last five states of a file'],
   ],
 
   async run({ flags, operands, rest }, { output, target: findTarget }) {
@@ -62,7 +67,8 @@ export default defineCommand({
     const [repository, context] = [await target.repository(), await target.revisions()];
     const words = operands.every((word) => word.startsWith('^')) ? ['HEAD', ...operands] : operands;
     const selection = await explainPath(target, words, () => select(context, words, flags.all === true));
-    const branches = (): string[] => (flags.all ? [...namesUnder(context.refs, REF.work)] : branchesIn(context, words));
+    const branches = (): string[] =>
+      flags.all ? [...namesUnder(context.refs, REF.work)] : branchesIn(context, words);
     const entries = versionLog(repository, {
       ...selection,
       checkpointsOf: flags.auto ? branches() : [],
@@ -83,8 +89,18 @@ export default defineCommand({
         const listed = graph && ancestry.only(selection.tips, selection.excluded);
         for (const { version, matches } of limited(entries, limit)) {
           const { id, parents, time, automatic } = version;
-          const drawn = graph?.add(id, parents.filter((parent) => listed?.has(parent)), automatic ? 'o' : '*', matches);
-          const columns = [drawn?.row, output.paint('yellow', shortHash(id)), formatTime(time), labels.text(version, output)];
+          const drawn = graph?.add(
+            id,
+            parents.filter((parent) => listed?.has(parent)),
+            automatic ? 'o' : '*',
+            matches,
+          );
+          const columns = [
+            drawn?.row,
+            output.paint('yellow', shortHash(id)),
+            formatTime(time),
+            labels.text(version, output),
+          ];
           const note = repository.isPruned(id) ? output.paint('dim', '[pruned]') : '';
           if (matches) yield [...columns, note, subjectOf(version)].filter(Boolean).join('  ');
           if (drawn?.links !== undefined) yield drawn.links;

@@ -5,7 +5,8 @@ import { formatTime, printable } from '../text.js';
 
 export default defineCommand({
   summary: 'List the commands that changed something, newest first',
-  details: 'A star marks the one that `varve undo` takes back next. The setting undo.keep says how long they stay.',
+  details:
+    'A star marks the one that `varve undo` takes back next. The setting undo.keep says how long they stay.',
   options: { 'max-count': { alias: 'n', type: 'string', describe: 'List at most this many' } },
   examples: [['varve operations -n 5', 'The last five']],
 
@@ -24,11 +25,21 @@ export default defineCommand({
       paged: true,
       json: () =>
         rows(({ id, time, kind, description, branch, isUndone }) => {
-          return { id, time: new Date(time).toISOString(), kind, description, branch, undone: isUndone, next: id === next };
+          return {
+            id,
+            time: new Date(time).toISOString(),
+            kind,
+            description,
+            branch,
+            undone: isUndone,
+            next: id === next,
+          };
         }),
       text: () =>
         rows(({ id, time, description, branch, isUndone }) => {
-          const line = printable(`${id === next ? '*' : ' '}${String(id).padStart(5)}  ${formatTime(time)}  ${branch}  ${description}`);
+          const line = printable(
+            `${id === next ? '*' : ' '}${String(id).padStart(5)}  ${formatTime(time)}  ${branch}  ${description}`,
+          );
           return isUndone ? output.paint('dim', `${line} (undone)`) : line;
         }),
     });

@@ -28,7 +28,13 @@ export default defineCommand({
     const comparison =
       pruned || (parent !== undefined && repository.isPruned(parent))
         ? undefined
-        : new Comparison(target, output, parent && repository.versionTree(parent), repository.versionTree(id), paths);
+        : new Comparison(
+            target,
+            output,
+            parent && repository.versionTree(parent),
+            repository.versionTree(id),
+            paths,
+          );
     const labels = new VersionLabels(context);
     if (output.isJson) {
       const fields = { ...labels.json(version), pruned, changes: comparison?.json(flags) ?? null };
@@ -41,7 +47,9 @@ export default defineCommand({
       `author   ${printable(version.author)}`,
       `time     ${formatTime(version.time)}`,
       '',
-      ...(message === '' ? [] : [...message.split(/\r?\n/).map((line) => `    ${printable(line)}`.trimEnd()), '']),
+      ...(message === ''
+        ? []
+        : [...message.split(/\r?\n/).map((line) => `    ${printable(line)}`.trimEnd()), '']),
     ];
     await output.write([`${lines.join('\n')}\n`], true);
     const missing = `What it changed is not known, since ${pruned ? 'it' : 'its parent'} was pruned\n`;

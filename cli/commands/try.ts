@@ -90,7 +90,8 @@ export default defineCommand({
   ],
 
   async run({ flags, rest: command }, { output, target: findTarget }) {
-    if (!command[0]) throw new VarveError('usage', 'try needs a COMMAND', 'put it after two dashes: `varve try -- make`');
+    if (!command[0])
+      throw new VarveError('usage', 'try needs a COMMAND', 'put it after two dashes: `varve try -- make`');
     const target = await findTarget();
     const repository = await target.repository();
     checkFuseDevice();
@@ -109,12 +110,20 @@ export default defineCommand({
       // Standard output is for the JSON alone.
       attempt = await runInFork(target, fork, (cwd) => child.run(command, cwd, output.isJson ? 2 : 1));
       const isChanged = changesOf(attempt).next().done !== true;
-      const mayAsk = isChanged && !flags.keep && !flags.discard && process.stdin.isTTY && process.stderr.isTTY;
-      if (mayAsk) process.stderr.write(`${[...changeLines(changesOf(attempt), target, output)].join('\n')}\n`);
+      const mayAsk =
+        isChanged && !flags.keep && !flags.discard && process.stdin.isTTY && process.stderr.isTTY;
+      if (mayAsk)
+        process.stderr.write(`${[...changeLines(changesOf(attempt), target, output)].join('\n')}\n`);
       isListed = mayAsk;
       const { interruption } = child;
-      if (!interruption.aborted && (flags.keep || (mayAsk && (await confirm('Keep these changes?', interruption))))) {
-        ({ conflicts } = await new BranchHandle(repository, attempt.branch).execute('keepFork', { ...attempt, description }));
+      if (
+        !interruption.aborted &&
+        (flags.keep || (mayAsk && (await confirm('Keep these changes?', interruption))))
+      ) {
+        ({ conflicts } = await new BranchHandle(repository, attempt.branch).execute('keepFork', {
+          ...attempt,
+          description,
+        }));
         outcome = conflicts.length > 0 ? 'conflicts' : 'kept';
       }
       if (!isChanged) outcome = 'unchanged';
@@ -123,7 +132,10 @@ export default defineCommand({
       else await trial.discard(outcome === 'discarded' ? description : undefined);
     }
     if (outcome === 'conflicts') {
-      await new BranchHandle(repository, trial.branch).execute('snapshot', { message: description, author: author() });
+      await new BranchHandle(repository, trial.branch).execute('snapshot', {
+        message: description,
+        author: author(),
+      });
     }
 
     const operation = outcome === 'discarded' ? nextToUndo(repository.refs, trial.branch)?.id : undefined;
@@ -134,20 +146,26 @@ export default defineCommand({
       conflicts: `Not kept, since the same files changed here meanwhile. To combine them: varve merge ${trial.branch}`,
     };
     const exitCode = attempt.status;
-    await output.report({
-      json: () => ({
-        exitCode,
-        kept: outcome === 'kept',
-        changes: changesJson(changesOf(attempt)),
-        conflicts: conflicts.map(({ path, reason }) => ({ path: decodeName(path), reason })),
-        branch: outcome === 'conflicts' ? trial.branch : null,
-        operation: operation ?? null,
-      }),
-      text: () => [...(isListed ? [] : changeLines(changesOf(attempt), target, output)), ...conflicts.map(({ path }) => `conflict  ${target.shownPath(path)}`), printable(endings[outcome])],
-    }).catch((error) => {
-      // The command's exit code matters even to a reader that has gone.
-      if (!output.isClosed) throw error;
-    });
+    await output
+      .report({
+        json: () => ({
+          exitCode,
+          kept: outcome === 'kept',
+          changes: changesJson(changesOf(attempt)),
+          conflicts: conflicts.map(({ path, reason }) => ({ path: decodeName(path), reason })),
+          branch: outcome === 'conflicts' ? trial.branch : null,
+          operation: operation ?? null,
+        }),
+        text: () => [
+          ...(isListed ? [] : changeLines(changesOf(attempt), target, output)),
+          ...conflicts.map(({ path }) => `conflict  ${target.shownPath(path)}`),
+          printable(endings[outcome]),
+        ],
+      })
+      .catch((error) => {
+        // The command's exit code matters even to a reader that has gone.
+        if (!output.isClosed) throw error;
+      });
     return exitCode === 0 && outcome === 'conflicts' ? EXIT.conflicts : exitCode;
   },
 });

@@ -22,20 +22,26 @@ export default defineCommand({
   async run({ operands: [typed] }, { output, target: findTarget }) {
     const target = await findTarget();
     const { refs, branch } = await target.revisions();
-    const operation = typed === undefined ? nextToUndo(refs, branch) : standingOperation(refs, parseCount(typed));
+    const operation =
+      typed === undefined ? nextToUndo(refs, branch) : standingOperation(refs, parseCount(typed));
     if (operation === undefined) {
-      const hint = 'undo takes back Varve commands; for lost files, see `varve log --auto` and `varve restore`';
+      const hint =
+        'undo takes back Varve commands; for lost files, see `varve log --auto` and `varve restore`';
       throw new VarveError('not-found', `there is nothing to undo on branch ${branch}`, hint);
     }
     const request = { id: operation.id, author: author() };
-    const result = await withBranches(target, branchesOf(operation, branch), () => target.execute('undo', request));
+    const result = await withBranches(target, branchesOf(operation, branch), () =>
+      target.execute('undo', request),
+    );
     return output.report({
       json: () => result,
       *text() {
         yield printable(`Undid: ${result.undone.description}`);
         if (result.branch !== branch) yield printable(`Now on branch ${result.branch}`);
         for (const { branch: name, id } of result.saved) {
-          yield printable(`Files on ${name} had changed since. To get them back: varve restore ${shortHash(id)}`);
+          yield printable(
+            `Files on ${name} had changed since. To get them back: varve restore ${shortHash(id)}`,
+          );
         }
       },
     });

@@ -43,7 +43,8 @@ function* headers({ path, from = path, before, after }: PathChange): Generator<s
   else if (after === undefined) {
     yield `deleted file mode ${modeOf(before)}`;
     if (before.size === 0) yield `index ${EMPTY_BLOB}..0000000`;
-  } else if (modeOf(before) !== modeOf(after)) yield* [`old mode ${modeOf(before)}`, `new mode ${modeOf(after)}`];
+  } else if (modeOf(before) !== modeOf(after))
+    yield* [`old mode ${modeOf(before)}`, `new mode ${modeOf(after)}`];
   if (from !== path) yield* [`rename from ${patchName(from)}`, `rename to ${patchName(path)}`];
 }
 

@@ -1,5 +1,5 @@
 // How the lines of one file changed.
-import { type ByteString } from '../../base/bytes.js';
+import type { ByteString } from '../../base/bytes.js';
 import { sameContent } from '../../scheme/filesystem/compare.js';
 import { type Inode, isDirectory, isFile, isSymlink } from '../../scheme/filesystem/inode.js';
 import { diffLines, type Hunk } from '../../scheme/filesystem/merge/line-diff.js';
@@ -33,7 +33,11 @@ function linesOf(tree: Tree, inode: Inode | undefined): ByteString[] | Opaque {
 
 /** `tree` is any tree of the store. A symlink's text is its target, and a directory or a device has none. */
 export function textChange(tree: Tree, change: Pick<PathChange, 'before' | 'after'>): TextChange | Opaque {
-  if (change.before && change.after && (isDirectory(change.after) || sameContent(tree, change.before, change.after))) {
+  if (
+    change.before &&
+    change.after &&
+    (isDirectory(change.after) || sameContent(tree, change.before, change.after))
+  ) {
     return { before: [], after: [], hunks: [] };
   }
   const before = linesOf(tree, change.before);
@@ -69,7 +73,10 @@ export function* unifiedLines({ before, after, hunks }: TextChange): Generator<B
     group.push(last);
     if ((hunks[index + 1]?.start ?? Infinity) - last.end <= 2 * CONTEXT_LINES) continue;
     const [first = last] = group;
-    const [lead, trail] = [Math.min(CONTEXT_LINES, first.start), Math.min(CONTEXT_LINES, before.length - last.end)];
+    const [lead, trail] = [
+      Math.min(CONTEXT_LINES, first.start),
+      Math.min(CONTEXT_LINES, before.length - last.end),
+    ];
     yield `@@ -${range(first.start - lead, last.end + trail)} +${range(first.newStart - lead, last.newEnd + trail)} @@`;
     let at = first.start - lead;
     for (const { start, end, newStart, newEnd } of group) {

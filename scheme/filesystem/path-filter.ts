@@ -8,8 +8,14 @@ export const isUnder = (path: TreePath, top: TreePath): boolean =>
   top === '' || path === top || path.startsWith(`${top}/`);
 
 /** Whether a change is at or under one of the paths, on either side. No paths means all of them. */
-export function isAmong({ path, from }: { path: TreePath; from?: TreePath | undefined }, paths: readonly TreePath[]): boolean {
-  return paths.length === 0 || paths.some((top) => isUnder(path, top) || (from !== undefined && isUnder(from, top)));
+export function isAmong(
+  { path, from }: { path: TreePath; from?: TreePath | undefined },
+  paths: readonly TreePath[],
+): boolean {
+  return (
+    paths.length === 0 ||
+    paths.some((top) => isUnder(path, top) || (from !== undefined && isUnder(from, top)))
+  );
 }
 
 /** The changes that concern the paths, which includes the rename of a directory above one. */

@@ -11,7 +11,10 @@ test('changes wait on their branch, -c takes them along, and a mount returns to 
   assert.deepEqual([names(volume), volume.read('a')], [['a'], 'one\n']);
   volume.shell('echo waiting > c; varve switch idea');
   volume.remount();
-  assert.deepEqual([volume.json('status').branch, names(volume), volume.read('a')], ['idea', ['a', 'b'], 'two\n']);
+  assert.deepEqual(
+    [volume.json('status').branch, names(volume), volume.read('a')],
+    ['idea', ['a', 'b'], 'two\n'],
+  );
   volume.unmount().run('switch', 'main');
   assert.deepEqual(names(volume.mount()), ['a', 'c']);
   assert.equal(volume.log, '');
@@ -21,7 +24,10 @@ test('a branch with no snapshots keeps its files when another is made from it', 
   const volume = mounted(t);
   volume.shell('mkdir src; varve switch -c idea; rm -rf src; varve switch main');
   assert.deepEqual(names(volume), ['src']);
-  assert.deepEqual(volume.json('branch'), [{ name: 'idea', id: null }, { name: 'main', id: null }]);
+  assert.deepEqual(volume.json('branch'), [
+    { name: 'idea', id: null },
+    { name: 'main', id: null },
+  ]);
 });
 
 test('names that are malformed, taken, nested or mistyped are refused', (t) => {
@@ -74,16 +80,26 @@ test('several branches are mounted writable at once, and each guards its own', (
   main.shell(`for each in work work-one work-two; do
     (cd ../$each; for n in $(seq 50); do echo $each > $n; done; echo $each > f; varve snapshot) & pids+=($!)
   done; for pid in "\${pids[@]}"; do wait $pid; done`);
-  assert.deepEqual([main, one, two].map((each) => each.read('f')), ['work\n', 'work-one\n', 'work-two\n']);
+  assert.deepEqual(
+    [main, one, two].map((each) => each.read('f')),
+    ['work\n', 'work-one\n', 'work-two\n'],
+  );
   assert.equal(main.read('.varve/branches/two/50'), 'work-two\n');
-  for (const args of [['switch', 'one'], ['branch', '-d', 'one'], ['branch', '-m', 'one', 'uno']]) {
+  for (const args of [
+    ['switch', 'one'],
+    ['branch', '-d', 'one'],
+    ['branch', '-m', 'one', 'uno'],
+  ]) {
     assertRefused(main.try(...args), 1, /branch one is in use, mounted at .*work-one/);
   }
   const { upstream, ahead, behind } = one.json('status');
   assert.deepEqual([upstream, ahead, behind], ['main', 1, 1]);
   const heads = main.json('branch');
   one.run('undo');
-  assert.deepEqual(main.json('branch').map(({ id }, index) => id === heads[index].id), [true, false, true]);
+  assert.deepEqual(
+    main.json('branch').map(({ id }, index) => id === heads[index].id),
+    [true, false, true],
+  );
   one.unmount();
   main.run('switch', 'one');
   assert.equal(main.read('f'), 'work-one\n');

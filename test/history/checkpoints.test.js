@@ -6,7 +6,8 @@ import { Checkpointer } from '#varve/volume/checkpointer.js';
 import { isRunning, mounted, scratch, succeed, waitUntil } from '../support/varve.js';
 import { names, refsOf } from './support.js';
 
-const count = (volume) => Object.keys(refsOf(volume)).filter((name) => name.startsWith('checkpoints/')).length;
+const count = (volume) =>
+  Object.keys(refsOf(volume)).filter((name) => name.startsWith('checkpoints/')).length;
 
 test('someone who never took a snapshot recovers from rm -rf', async (t) => {
   const volume = mounted(t);
@@ -38,7 +39,10 @@ test('unmounting, mounting after a kill and switching record what is new, and on
   await waitUntil('the daemon is gone', () => !isRunning(volume.pid));
   volume.mount().shell('rm -rf *; varve restore @{now}');
   assert.deepEqual(names(volume), ['a', 'b', 'c']);
-  assert.deepEqual(volume.json('log', '--auto').map(({ automatic }) => automatic), [true, false, true]);
+  assert.deepEqual(
+    volume.json('log', '--auto').map(({ automatic }) => automatic),
+    [true, false, true],
+  );
   assert.equal(volume.json('log', '--auto', '--', 'c').length, 1);
 
   volume.shell('echo 4 > d; varve switch -c idea; rm -rf *; varve restore @{now}');
@@ -63,7 +67,14 @@ test('the timer runs only while a change waits, and outlives failures and bad se
   };
   const run = async () => assert.notEqual(++runs, 2, 'the second one fails');
   const onError = ({ message }) => errors.push(message);
-  const checkpointer = new Checkpointer({ storePath, runner: { run }, author: '', isUnrecorded: () => true, whenFlushed: (take) => take('main'), onError });
+  const checkpointer = new Checkpointer({
+    storePath,
+    runner: { run },
+    author: '',
+    isUnrecorded: () => true,
+    whenFlushed: (take) => take('main'),
+    onError,
+  });
   assert.equal(timers.length, 0);
   checkpointer.noteChange();
   checkpointer.noteChange();

@@ -38,10 +38,16 @@ test('patch -p1 applies a patch of every kind of change, in both directions', (t
 
 test('patches of random edits apply', (t) => {
   const volume = mounted(t);
-  const text = fc.array(fc.constantFrom('a\\n', 'b\\n', 'c\\r\\n', '\\n', 'd'), { maxLength: 40, size: 'max' });
+  const text = fc.array(fc.constantFrom('a\\n', 'b\\n', 'c\\r\\n', '\\n', 'd'), {
+    maxLength: 40,
+    size: 'max',
+  });
   const edits = fc.sample(fc.tuple(text, text, text, text), { numRuns: 100, seed: 1 });
-  const write = (pick) => edits.map((parts, index) => `printf '${pick(parts).flat().join('')}' > ${index}`).join('\n');
-  volume.shell(`${write(([a, b, c]) => [a, b, c])}; varve snapshot; ${write(([a, , c, d]) => [a.slice(1), d, c])}; varve snapshot`);
+  const write = (pick) =>
+    edits.map((parts, index) => `printf '${pick(parts).flat().join('')}' > ${index}`).join('\n');
+  volume.shell(
+    `${write(([a, b, c]) => [a, b, c])}; varve snapshot; ${write(([a, , c, d]) => [a.slice(1), d, c])}; varve snapshot`,
+  );
   assertApplies(volume, 'HEAD~1', 'HEAD');
 });
 
@@ -51,15 +57,25 @@ test('binary and huge files are summarised, and --stat counts lines', (t) => {
     seq 5 > text; printf 'a\0' > binary; varve snapshot; cp -a .varve/versions/HEAD ../copy
     sed -i '2d; 4s/.*/x\ny/' text; printf 'b\0' > binary; truncate -s 1T sparse; seq 600000 > huge; mkfifo pipe; mkdir empty`);
   const patch = volume.run('diff', '--patch');
-  for (const line of [/^Binary file binary: differs/m, /^Large file huge: added, 3.9 MiB/m, /^Binary file sparse: added/m]) {
+  for (const line of [
+    /^Binary file binary: differs/m,
+    /^Large file huge: added, 3.9 MiB/m,
+    /^Binary file sparse: added/m,
+  ]) {
     assert.match(patch, line);
   }
-  assert.equal(volume.shell('varve diff -p | patch -sp1 -d ../copy; cmp text ../copy/text; ls ../copy'), 'binary\ntext\n');
+  assert.equal(
+    volume.shell('varve diff -p | patch -sp1 -d ../copy; cmp text ../copy/text; ls ../copy'),
+    'binary\ntext\n',
+  );
   assert.deepEqual(volume.json('diff', '--stat', '--', 'text', 'binary'), [
     { kind: 'modified', path: 'binary', added: null, removed: null },
     { kind: 'modified', path: 'text', added: 2, removed: 2 },
   ]);
-  assert.match(volume.run('diff', '--stat'), /\+2 +-2 +modified +text\n5 files changed, 2 lines added, 2 lines removed/);
+  assert.match(
+    volume.run('diff', '--stat'),
+    /\+2 +-2 +modified +text\n5 files changed, 2 lines added, 2 lines removed/,
+  );
   assertRefused(volume.try('diff', 'text'), 1, /unknown revision/, /`-- text`/);
   assertRefused(volume.try('diff', '--', 'txet'), 1, /txet is in neither/);
 });
@@ -82,8 +98,14 @@ test('log, show and diff take ranges and paths, and log follows renames', (t) =>
   assert.deepEqual(volume.json('diff', 'main...side'), [{ kind: 'added', path: 'new' }]);
   assert.equal(volume.json('diff', 'main..side').length, 2);
   assert.equal(volume.shell('cd e; varve diff HEAD~1 HEAD -- b'), 'renamed   a -> b\n');
-  assert.match(volume.run('log', '--graph', '--all'), /^\* .*\n│ \* .*\n├─╯\n\* .*moved directory\n.*\n.*\n\* .*\(tag: v1\) {2}made\n$/);
-  assert.match(volume.run('show'), /\(HEAD -> main\)\n.*\nauthor +tester\n.*\n\n +renamed\n\n +with \\033\[2J a body\n\nrenamed +e\/a -> e\/b\n$/);
+  assert.match(
+    volume.run('log', '--graph', '--all'),
+    /^\* .*\n│ \* .*\n├─╯\n\* .*moved directory\n.*\n.*\n\* .*\(tag: v1\) {2}made\n$/,
+  );
+  assert.match(
+    volume.run('show'),
+    /\(HEAD -> main\)\n.*\nauthor +tester\n.*\n\n +renamed\n\n +with \\033\[2J a body\n\nrenamed +e\/a -> e\/b\n$/,
+  );
   const { tags, changes } = volume.json('show', 'v1');
   assert.deepEqual([tags, changes.map(({ path }) => path)], [['v1'], ['d', 'd/a', 'other']]);
 });

@@ -54,9 +54,13 @@ test('a time that is ambiguous, impossible or unreadable is refused with the rea
     ['2027-01-01', /future/],
     ['tomorrow', /future/],
     ['today 23:00', /future/],
-    ...['2026-02-30', '2026-03-01 25:00', 'yesterday-ish or so', '3', ''].map((text) => [text, /cannot be read/]),
+    ...['2026-02-30', '2026-03-01 25:00', 'yesterday-ish or so', '3', ''].map((text) => [
+      text,
+      /cannot be read/,
+    ]),
   ];
-  for (const [text, message] of cases) assert.throws(() => parseMoment(text, NOW), { code: 'usage', message }, text);
+  for (const [text, message] of cases)
+    assert.throws(() => parseMoment(text, NOW), { code: 'usage', message }, text);
   assert.throws(() => parseMoment('2026-11-01 01:30', NOW), { hint: /-04:00 for the first, or -05:00/ });
 });
 
@@ -68,12 +72,26 @@ test('revisions and ranges name the right versions', (t) => {
   const root = repository.workingRoot('main');
   const hoursAgo = (hours) => Date.now() - hours * 3_600_000;
   const add = (message, hours, ...parents) =>
-    history.write({ scheme: 'filesystem', root, parents, time: hoursAgo(hours), author: '', message, automatic: false }).id;
+    history.write({
+      scheme: 'filesystem',
+      root,
+      parents,
+      time: hoursAgo(hours),
+      author: '',
+      message,
+      automatic: false,
+    }).id;
   const a = add('a', 10);
   const [b, side] = [add('b', 8, a), add('side', 7, a)];
   const [merge, more, auto] = [add('merge', 4, b, side), add('more', 3, side), add('auto', 6, b)];
   const checkpoint = `checkpoints/main:${String(hoursAgo(6)).padStart(15, '0')}`;
-  const named = { 'heads/main': merge, 'heads/topic': more, 'tags/v1.0': b, 'remotes/origin/main': a, [checkpoint]: auto };
+  const named = {
+    'heads/main': merge,
+    'heads/topic': more,
+    'tags/v1.0': b,
+    'remotes/origin/main': a,
+    [checkpoint]: auto,
+  };
   repository.commit(Object.entries(named).map(([name, id]) => refs.change(name, id)));
   const one = (revision) => history.read(resolveRevision(repository.revisions('main'), revision)).message;
   const many = (words) =>

@@ -14,6 +14,9 @@ function withRepository({ store }, use) {
 
 /** Every ref of a volume's store, by name. */
 export const refsOf = (volume) =>
-  withRepository(volume, ({ refs }) => Object.fromEntries(Array.from(refs.list(''), ({ name, value }) => [name, value])));
+  withRepository(volume, ({ refs }) =>
+    Object.fromEntries(Array.from(refs.list(''), ({ name, value }) => [name, value])),
+  );
 
-export const setRef = (volume, name, value) => withRepository(volume, ({ refs }) => refs.update([refs.change(name, value)]));
+export const setRef = (volume, name, value) =>
+  withRepository(volume, ({ refs }) => refs.update([refs.change(name, value)]));

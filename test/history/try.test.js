@@ -9,7 +9,9 @@ import { names, refsOf } from './support.js';
 /** All that a fork can leave: refs, mounts, and files in the store. */
 const leftovers = (volume) => [
   ...Object.keys(refsOf(volume)).filter((name) => name.includes('try-')),
-  ...varveMounts().filter(({ source, mountpoint }) => source === volume.store && mountpoint !== volume.directory),
+  ...varveMounts().filter(
+    ({ source, mountpoint }) => source === volume.store && mountpoint !== volume.directory,
+  ),
   ...fs.readdirSync(`${volume.store}/tries`),
 ];
 
@@ -18,23 +20,41 @@ async function startWaiting(volume, ...flags) {
   const script = 'echo tried > tried; sync tried; echo "ready $PWD"; exec cat';
   const env = { TMPDIR: dirname(volume.directory) };
   const running = startVarve(['-C', volume.directory, 'try', ...flags, '--', 'sh', '-c', script], { env });
-  await waitUntil('the command runs', () => running.seen.stdout.includes('\n') || running.child.exitCode !== null);
+  await waitUntil(
+    'the command runs',
+    () => running.seen.stdout.includes('\n') || running.child.exitCode !== null,
+  );
   return { ...running, fork: /^ready (.*)/.exec(running.seen.stdout)[1] };
 }
 
 test('try runs in a fork of the live state, in the same directory, and passes on the exit code', (t) => {
   const volume = mounted(t);
   volume.shell('mkdir sub; echo unsaved > sub/a');
-  const { status, stdout, stderr } = volume.try('-C', volume.path('sub'), '--json', 'try', '--', 'sh', '-c', 'cat a; rm a; exit 7');
+  const { status, stdout, stderr } = volume.try(
+    '-C',
+    volume.path('sub'),
+    '--json',
+    'try',
+    '--',
+    'sh',
+    '-c',
+    'cat a; rm a; exit 7',
+  );
   const { changes, kept, operation } = JSON.parse(stdout);
-  assert.deepEqual([status, stderr, kept, changes], [7, 'unsaved\n', false, [{ kind: 'deleted', path: 'sub/a' }]]);
+  assert.deepEqual(
+    [status, stderr, kept, changes],
+    [7, 'unsaved\n', false, [{ kind: 'deleted', path: 'sub/a' }]],
+  );
   assert.deepEqual([volume.read('sub/a'), leftovers(volume)], ['unsaved\n', []]);
   assert.equal(volume.try('try', '--', 'no-such-program').status, 127);
   assert.equal(volume.try('try', '--', 'sh', '-c', 'kill -KILL $$').status, 137);
   assertRefused(volume.try('try'), 2, /needs a COMMAND/);
   assertRefused(volume.try('undo'), 1, /nothing to undo/);
   assert.match(volume.run('try', '--help'), /not\s+a\s+security\s+sandbox/);
-  assert.match(volume.shell('varve try -- "$NODE" "$VARVE" switch -c away 2>&1 || true'), /fork stays on its branch/);
+  assert.match(
+    volume.shell('varve try -- "$NODE" "$VARVE" switch -c away 2>&1 || true'),
+    /fork stays on its branch/,
+  );
 
   assert.match(volume.run('try', '--keep', '--', 'touch', 'b'), /^added +b\nKept/);
   assert.deepEqual([names(volume), leftovers(volume)], [['b', 'sub'], []]);

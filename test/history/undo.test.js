@@ -33,7 +33,10 @@ test('undo takes back each kind of command, one after another', (t) => {
     assert.deepEqual(stateOf(volume), state, command);
   }
   const listed = volume.json('operations').filter(({ kind }) => kind !== 'undo');
-  assert.deepEqual(listed.map(({ undone }) => undone), [...commands.map(() => true), false]);
+  assert.deepEqual(
+    listed.map(({ undone }) => undone),
+    [...commands.map(() => true), false],
+  );
   volume.unmount().run('undo');
   assertRefused(volume.try('undo'), 1, /nothing to undo/);
   assert.deepEqual(names(volume.mount()), ['a', 'b']);
@@ -78,7 +81,11 @@ test('undo takes back a merge, with or without conflicts, and an import', (t) =>
     varve switch clean; echo 1 > b; varve snapshot; varve switch main; echo 3 > a; varve snapshot
     mkdir ../source; echo 1 > ../source/c`);
   const before = stateOf(volume);
-  for (const [status, ...args] of [[0, 'merge', 'clean'], [3, 'merge', 'clash'], [0, 'import', '../source']]) {
+  for (const [status, ...args] of [
+    [0, 'merge', 'clean'],
+    [3, 'merge', 'clash'],
+    [0, 'import', '../source'],
+  ]) {
     assert.equal(volume.try(...args).status, status);
     assert.notDeepEqual(stateOf(volume), before);
     volume.run('undo');

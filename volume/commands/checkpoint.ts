@@ -19,7 +19,11 @@ export const checkpoint: Command<{ author: string }, { id: Hash | null }> = {
 
   run({ repository, branch }, { author }) {
     if (!isUnrecorded(repository, branch)) return { id: null };
-    const change = writeCheckpoint(repository, branch, { root: repository.workingRoot(branch), author, message: '' });
+    const change = writeCheckpoint(repository, branch, {
+      root: repository.workingRoot(branch),
+      author,
+      message: '',
+    });
     repository.commit([change]);
     return { id: change.after };
   },

@@ -1,5 +1,6 @@
 import { abortMerge } from './abort-merge.js';
 import { createBranch, deleteBranch, renameBranch } from './branch.js';
+import { checkpoint } from './checkpoint.js';
 import type { Command } from './command.js';
 import { recordImport } from './import.js';
 import { merge } from './merge.js';
@@ -9,6 +10,8 @@ import { restore } from './restore.js';
 import { snapshot } from './snapshot.js';
 import { switchBranch } from './switch.js';
 import { deleteTag, setTag } from './tag.js';
+import { fork, keepFork } from './trial.js';
+import { undo } from './undo.js';
 
 const COMMANDS = {
   createBranch,
@@ -17,6 +20,10 @@ const COMMANDS = {
   switchBranch,
   setTag,
   deleteTag,
+  undo,
+  checkpoint,
+  fork,
+  keepFork,
   merge,
   abortMerge,
   resolve,

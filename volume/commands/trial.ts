@@ -35,9 +35,15 @@ export const keepFork: Command<KeepRequest, { conflicts: { path: TreePath; reaso
     const ours = repository.workingRoot(branch);
     // A merge gives files the current time, which would make a build that ran in the fork look out of date.
     const { root, conflicts } =
-      ours === base ? { root: result, conflicts: [] } : mergeTrees(repository.store, { base, ours, theirs: result });
+      ours === base
+        ? { root: result, conflicts: [] }
+        : mergeTrees(repository.store, { base, ours, theirs: result });
     if (conflicts.length === 0 && root !== ours) {
-      repository.commit([{ name: REF.work + branch, before: ours, after: root }], { kind: 'try', description, branch });
+      repository.commit([{ name: REF.work + branch, before: ours, after: root }], {
+        kind: 'try',
+        description,
+        branch,
+      });
     }
     return { conflicts: conflicts.map(({ path, reason }) => ({ path, reason })) };
   },

@@ -28,7 +28,10 @@ const BUFFER_REFS = [REF.flushed, REF.orphans];
 
 /** The branches that undoing it reads or changes. */
 export function branchesOf({ changes, branch, movedTo }: Operation, current: string): string[] {
-  return [...changes.flatMap(({ name }) => branchOfRef(name) ?? []), ...(movedTo === current ? [branch] : [])];
+  return [
+    ...changes.flatMap(({ name }) => branchOfRef(name) ?? []),
+    ...(movedTo === current ? [branch] : []),
+  ];
 }
 
 /** The changes that take back one operation. */
@@ -58,7 +61,10 @@ class Reversal {
       for (const change of changes) this.#revert(change);
     }
     if (!this.#willExist(this.#branch)) {
-      throw this.#refusal(`there would be no branch ${this.#branch} to be on`, 'switch to another branch first');
+      throw this.#refusal(
+        `there would be no branch ${this.#branch} to be on`,
+        'switch to another branch first',
+      );
     }
     const fallback = this.#planned(DEFAULT_BRANCH_REF) ?? FIRST_BRANCH;
     if (isMoving || !this.#willExist(fallback)) this.#set(DEFAULT_BRANCH_REF, this.#branch);
@@ -74,7 +80,9 @@ class Reversal {
     } else if (current !== after && current !== before) {
       // Other refs are bookkeeping, which a later fetch or switch may have brought up to date.
       if (!name.startsWith(REF.tag) && branchOfRef(name) === undefined) return;
-      throw this.#refusal(`${name.startsWith(REF.tag) ? 'tag' : 'branch'} ${name.replace(/^[^/]*\//, '')} has moved since`);
+      throw this.#refusal(
+        `${name.startsWith(REF.tag) ? 'tag' : 'branch'} ${name.replace(/^[^/]*\//, '')} has moved since`,
+      );
     }
     if (name.startsWith(REF.tag) && current === undefined && before !== undefined) {
       checkNewName(this.#repository.refs, 'tag', name.slice(REF.tag.length));
@@ -96,13 +104,19 @@ class Reversal {
     const isSameHead = head === this.#operation.changes.find(({ name }) => name === REF.head + branch)?.after;
     if (isMadeBranch(change) && !isSameHead) throw this.#refusal(`branch ${branch} has moved since`);
     if (isMadeBranch(change)) this.#add(moveBranch(refs, branch));
-    if (current !== change.after && current !== change.before) this.#save(branch, current, isMadeBranch(change));
+    if (current !== change.after && current !== change.before)
+      this.#save(branch, current, isMadeBranch(change));
   }
 
   #save(branch: string, root: Hash, isLeaving: boolean): void {
     const message = `Branch ${branch} before undoing "${this.#operation.description}"`;
     const fields = { root, message, author: this.#author };
-    const written = writeCheckpoint(this.#repository, isLeaving ? this.#branch : branch, fields, this.#changes);
+    const written = writeCheckpoint(
+      this.#repository,
+      isLeaving ? this.#branch : branch,
+      fields,
+      this.#changes,
+    );
     this.#add([written]);
     this.saved.push({ branch, id: written.after });
   }
@@ -123,14 +137,19 @@ class Reversal {
     return this.#planned(REF.work + branch) !== undefined;
   }
 
-  #refusal(reason: string, hint = 'find the later operation with `varve operations`, and undo that first'): VarveError {
+  #refusal(
+    reason: string,
+    hint = 'find the later operation with `varve operations`, and undo that first',
+  ): VarveError {
     return new VarveError('refused', `cannot undo "${this.#operation.description}": ${reason}`, hint);
   }
 }
 
 const branchName = ({ name }: RefChange): string => name.slice(REF.work.length);
-const isMadeBranch = ({ name, before }: RefChange): boolean => name.startsWith(REF.work) && before === undefined;
-const isDeletedBranch = ({ name, after }: RefChange): boolean => name.startsWith(REF.work) && after === undefined;
+const isMadeBranch = ({ name, before }: RefChange): boolean =>
+  name.startsWith(REF.work) && before === undefined;
+const isDeletedBranch = ({ name, after }: RefChange): boolean =>
+  name.startsWith(REF.work) && after === undefined;
 
 export const undo: Command<UndoRequest, UndoResult> = {
   isExclusive: true,

@@ -6,7 +6,7 @@ import { diffLines, type Hunk } from './line-diff.js';
 
 /** A text is merged in memory. One over either limit is treated as binary. */
 export const MAX_TEXT_BYTES = 16 * 2 ** 20;
-const MAX_TEXT_LINES = 500_000;
+export const MAX_TEXT_LINES = 500_000;
 
 export interface TextOptions {
   /** What the markers call the sides. */
