@@ -15,6 +15,7 @@ export function watchDaemon(
   onError: (error: unknown) => void,
 ): () => void {
   let suspendedLooks = 0;
+  let readAtEnd: number | undefined;
   const look = async (): Promise<void> => {
     // Loaded late, since most commands have their answer by now.
     const { peerProcess } = await import('../../base/linux.js');
@@ -23,8 +24,11 @@ export function watchDaemon(
     const state = pid === undefined ? undefined : processState(pid);
     suspendedLooks = state === 'suspended' ? suspendedLooks + 1 : 0;
     if (pid === undefined) return;
-    if (state === 'ended') onSilent('ended', pid);
-    else if (suspendedLooks >= MAX_SUSPENDED_LOOKS) onSilent('suspended', pid);
+    if (suspendedLooks >= MAX_SUSPENDED_LOOKS) onSilent('suspended', pid);
+    if (state !== 'ended') return;
+    // A daemon that answered and then ended has left its answer in the socket, to be read by the next look.
+    if (readAtEnd === socket.bytesRead) onSilent('ended', pid);
+    readAtEnd = socket.bytesRead;
   };
   const timer = setInterval(() => look().catch(onError), LOOK_MILLISECONDS).unref();
   return () => clearInterval(timer);
