@@ -84,9 +84,10 @@ test('undo takes back a merge, with or without conflicts, and an import', (t) =>
   for (const [status, ...args] of [
     [0, 'merge', 'clean'],
     [3, 'merge', 'clash'],
-    [0, 'import', '../source'],
+    [0, 'import', volume.path('../source')],
   ]) {
-    assert.equal(volume.try(...args).status, status);
+    const outcome = volume.try(...args);
+    assert.equal(outcome.status, status, outcome.stderr);
     assert.notDeepEqual(stateOf(volume), before);
     volume.run('undo');
     assert.deepEqual(stateOf(volume), before);
