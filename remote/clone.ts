@@ -104,7 +104,7 @@ export async function cloneRemote(options: CloneOptions): Promise<CloneResult> {
       isOurs = true;
     }
     writeRemotes(path, remotesOf(url, advertisement));
-    for (const peer of peers) addPeer(path, peer);
+    for (const peer of peers) addPeer(path, peer, options.access.remotes?.keyFile);
     return await fill({ ...options, access: { ...options.access, key } }, fetcher);
   } catch (error) {
     if (isOurs && (codeOf(error) === 'refused' || codeOf(error) === 'damaged')) {

@@ -11,7 +11,7 @@ import type { Fetcher } from './fetcher.js';
 import { type Advertisement, checkScheme, type Head, headLabel, noRemoteAt, passes } from './remote.js';
 import { Tracking } from './tracking.js';
 import { checkHead } from './trust/heads.js';
-import { readPeers, trustedKeys } from './trust/peers.js';
+import { trustedKeys } from './trust/peers.js';
 
 export interface FetchOptions {
   url: string;
@@ -69,7 +69,7 @@ export async function fetchHeads(
   const description = await fetcher.run('describe', url);
   if (description === undefined) throw noRemoteAt(url);
   checkScheme(url, description, versions.scheme.name);
-  const trusted = trustedKeys(readPeers(access.path), access.remotes?.keyFile);
+  const trusted = trustedKeys(access.path, access.remotes?.keyFile);
   const advertisement = await fetcher.run('advertise', url, trusted !== undefined);
   const heads = Object.entries(advertisement.heads);
   for (const [ref, head] of heads)

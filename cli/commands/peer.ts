@@ -4,6 +4,7 @@ import { VarveError } from '../../base/errors.js';
 import { isPublicKey } from '../../remote/trust/identity.js';
 import { addPeer, type Peer, readPeers, removePeer } from '../../remote/trust/peers.js';
 import { defineCommand } from '../command.js';
+import { remoteSettings } from '../remote-settings.js';
 import { printable } from '../text.js';
 
 const misuse = (message: string): VarveError => new VarveError('usage', message, 'run `varve peer --help`');
@@ -37,7 +38,7 @@ export default defineCommand({
       });
     if (verb === 'add') {
       const peer = typedPeer(words);
-      addPeer(place, peer);
+      addPeer(place, peer, remoteSettings().keyFile);
       return report([peer], 'Added ');
     }
     const [name, extra] = words;

@@ -1,4 +1,4 @@
-// The keys that a store or a bare remote trusts: a text file of `KEY NAME` lines.
+// The keys that a store or a bare remote trusts: a text file of `KEY NAME` lines, and one `owner KEY`.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { codeOf, VarveError } from '../../base/errors.js';
@@ -13,25 +13,31 @@ export interface Peer {
 const pathIn = (directory: string): string => join(directory, 'peers');
 
 /** A line that cannot be understood is an error, since to skip the only one would let everyone in. */
-export function readPeers(directory: string): Peer[] {
+function readList(directory: string): { owner: string | undefined; peers: Peer[] } {
   let text: string;
   try {
     text = readFileSync(pathIn(directory), 'utf8');
   } catch (error) {
-    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return [];
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return { owner: undefined, peers: [] };
     throw error;
   }
-  return text.split('\n').flatMap((line, index) => {
+  let owner: string | undefined;
+  const peers = text.split('\n').flatMap((line, index) => {
     const [key = '', ...words] = line.trim().split(/\s+/);
-    if (key === '' || key.startsWith('#')) return [];
+    if (key === 'owner') owner = words[0];
+    if (key === '' || key === 'owner' || key.startsWith('#')) return [];
     if (isPublicKey(key)) return [{ key, name: words.join(' ') || key }];
     const message = `${pathIn(directory)}, line ${index + 1}: this is not a public key`;
     throw new VarveError('refused', message, 'write each line as `KEY NAME`');
   });
+  return { owner, peers };
 }
 
-function writePeers(directory: string, peers: Peer[]): void {
-  replaceFile(pathIn(directory), peers.map(({ key, name }) => `${key} ${name}\n`).join(''));
+export const readPeers = (directory: string): Peer[] => readList(directory).peers;
+
+function writePeers(directory: string, owner: string | undefined, peers: Peer[]): void {
+  const lines = peers.map(({ key, name }) => `${key} ${name}\n`);
+  replaceFile(pathIn(directory), (owner && peers.length > 0 ? `owner ${owner}\n` : '') + lines.join(''));
 }
 
 export function checkPeer({ name, key }: Peer): void {
@@ -44,11 +50,12 @@ export function checkPeer({ name, key }: Peer): void {
   }
 }
 
-export function addPeer(directory: string, peer: Peer): void {
+/** Whoever adds the first peer is noted as the owner, and so is not shut out. */
+export function addPeer(directory: string, peer: Peer, keyFile: string | undefined): void {
   checkPeer(peer);
-  const peers = readPeers(directory);
+  const { owner = keyFile && Identity.load(keyFile).publicKey, peers } = readList(directory);
   const rival = peers.find(({ name, key }) => name === peer.name || key === peer.key);
-  if (rival === undefined) writePeers(directory, [...peers, peer]);
+  if (rival === undefined) writePeers(directory, owner, [...peers, peer]);
   else if (rival.name !== peer.name || rival.key !== peer.key) {
     const what = rival.key === peer.key ? 'has that key already' : 'is listed with another key';
     throw new VarveError(
@@ -60,7 +67,7 @@ export function addPeer(directory: string, peer: Peer): void {
 }
 
 export function removePeer(directory: string, nameOrKey: string): Peer {
-  const peers = readPeers(directory);
+  const { owner, peers } = readList(directory);
   const peer = peers.find(({ name, key }) => name === nameOrKey || key === nameOrKey);
   if (peer === undefined) {
     throw new VarveError(
@@ -71,14 +78,16 @@ export function removePeer(directory: string, nameOrKey: string): Peer {
   }
   writePeers(
     directory,
+    owner,
     peers.filter((other) => other !== peer),
   );
   return peer;
 }
 
-/** The keys to accept, the user's own included. Undefined when no peers are listed, and any will do. */
-export function trustedKeys(peers: Peer[], keyFile: string | undefined): Set<string> | undefined {
+/** The keys to accept, with the one in `keyFile`. Undefined when no peers are listed, and any will do. */
+export function trustedKeys(directory: string, keyFile?: string): Set<string> | undefined {
+  const { owner, peers } = readList(directory);
   if (peers.length === 0) return undefined;
-  const own = Identity.loadIfMade(keyFile);
-  return new Set([...peers.map(({ key }) => key), ...(own ? [own.publicKey] : [])]);
+  const keys = [...peers.map(({ key }) => key), owner, Identity.loadIfMade(keyFile)?.publicKey];
+  return new Set(keys.filter((key) => key !== undefined));
 }

@@ -13,7 +13,7 @@ import { inParallel } from '../parallel.js';
 import { intactRecords } from '../records.js';
 import { HashQueue } from '../scratch.js';
 import { checkHead } from '../trust/heads.js';
-import { readPeers, trustedKeys } from '../trust/peers.js';
+import { trustedKeys } from '../trust/peers.js';
 import type { Group, Holder } from './group.js';
 import { badEntries, Repacker, readIntactPack } from './packs.js';
 import { readOnlyStore, remoteVersions } from './remote-history.js';
@@ -88,7 +88,7 @@ class RemoteCheck {
   async #checkHeads({ name, remote, state }: Holder): Promise<void> {
     const { path, remotes } = this.#versions.access;
     const remoteId = present(await remote.describe()).id;
-    const origin = { place: `of ${name}`, remoteId, trusted: trustedKeys(readPeers(path), remotes?.keyFile) };
+    const origin = { place: `of ${name}`, remoteId, trusted: trustedKeys(path, remotes?.keyFile) };
     for (const [ref, head] of Object.entries(state.heads)) {
       try {
         checkHead(origin, ref, head);

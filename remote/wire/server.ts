@@ -7,7 +7,7 @@ import { localBackend } from '../connector.js';
 import { Tasks } from '../parallel.js';
 import { isId, isListOf } from '../remote.js';
 import { isSignedBy } from '../trust/identity.js';
-import { readPeers, trustedKeys } from '../trust/peers.js';
+import { trustedKeys } from '../trust/peers.js';
 import { Garbled, type Message, MessageWriter, PROTOCOL, readMessages } from './channel.js';
 import { admission } from './connection.js';
 import { badCall, expect, type Handlers, isText, type Reply, type Served, serveObjects } from './handlers.js';
@@ -68,7 +68,8 @@ class Session {
 
   #greet(requested: string, via: string[]): Reply {
     const path = this.#host.resolve(requested);
-    const trusted = trustedKeys(readPeers(path), this.#host.keyFile);
+    // On this machine the server is the caller's own child, which could as well read a bare remote's files itself.
+    const trusted = trustedKeys(path, isStore(path) ? undefined : this.#host.keyFile);
     const guard = trusted && { challenge: randomBytes(32).toString('hex'), trusted };
     this.#greeting = { requested, path, via, guard };
     return { result: { challenge: guard?.challenge } };

@@ -8,7 +8,7 @@ import type { HeadUpdate } from '../fetch.js';
 import { openRecord, recordsIn } from '../records.js';
 import { fieldsOf, type HeadChange, isHead, isHeadName, isListOf } from '../remote.js';
 import { checkHead } from '../trust/heads.js';
-import { readPeers, trustedKeys } from '../trust/peers.js';
+import { trustedKeys } from '../trust/peers.js';
 import { badCall } from './handlers.js';
 
 /** Moves a store's branches, with their working states, and its tags. It throws `race` if one is not at `before`. */
@@ -55,11 +55,11 @@ export class StoreIntake {
     const { changes, pruned } = fieldsOf(publication);
     if (!isListOf(changes, isChange) || !isListOf(pruned, isHash)) throw badCall();
     const versions = this.#versions;
-    const { path, remotes } = versions.access;
+    const { path } = versions.access;
     const origin = {
       place: 'in this push',
       remoteId: this.#storeId,
-      trusted: trustedKeys(readPeers(path), remotes?.keyFile),
+      trusted: trustedKeys(path),
     };
     for (const { name, after } of changes) if (after !== undefined) checkHead(origin, name, after);
     const updates = changes.map(({ name, before, after }) => ({ name, before, after: after?.id }));
