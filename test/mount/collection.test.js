@@ -126,6 +126,29 @@ test('having read a version under .varve does not keep it, and reading it once p
   assertRefused(volume.try('prune', '--keep-within', '3'), 2, /not a duration/);
 });
 
+test('undo brings back a prune and a deleted branch after a gc, until the entries expire', (t) => {
+  const volume = withOldData(t);
+  volume.run('branch', 'old', 'main~1');
+  volume.run('branch', '-d', 'old');
+  volume.run('prune', '--keep-last', '1');
+  volume.run('gc');
+  volume.shell('varve undo; varve undo');
+  assert.ok(fs.readFileSync(volume.path('.varve/branches/old/d/f')).equals(DATA));
+  volume.run('branch', '-d', 'old');
+  dropOldData(volume);
+  assert.deepEqual([volume.try('undo').status, packBytes(volume) < MIB / 4], [1, true]);
+});
+
+test('a checkpoint holds what was never snapshotted, and usage names it', async (t) => {
+  const volume = mounted(t);
+  fs.writeFileSync(volume.path('f'), DATA);
+  // An unmount takes a checkpoint.
+  fs.rmSync(volume.remount().path('f'));
+  volume.run('gc');
+  assert.match(volume.run('usage'), /2\.0 MiB {2}checkpoint main@\{/);
+  await assertFreed(volume);
+});
+
 test('a read-only mount keeps what it shows', async (t) => {
   const volume = withOldData(t);
   const past = new TestVolume(join(scratch(t), 'past'), volume.store).mount('--at', 'main~1');
