@@ -178,6 +178,19 @@ test('--ours and --theirs settle only what conflicts', (t) => {
   assert.deepEqual([volume.read('f'), fs.readdirSync(volume.directory)], ['one\n2\nours\n4\nfive\n', ['f']]);
 });
 
+test('undo takes back an abort, a resolve and a merge in turn', (t) => {
+  const volume = diverged(t, 'echo base > f', 'echo ours > f', 'echo theirs > f');
+  const state = () => [volume.read('f'), volume.json('status').conflicts.length];
+  conflictsOf(volume, 'idea');
+  const conflicted = state();
+  volume.shell('varve resolve --theirs f; varve merge --abort');
+  for (const expected of [['theirs\n', 0], conflicted, ['ours\n', 0]]) {
+    volume.run('undo');
+    assert.deepEqual(state(), expected);
+  }
+  assertRefused(volume.try('merge', '--abort'), 1, /no merge is under way/);
+});
+
 test('wrong usage is refused', (t) => {
   const volume = mounted(t);
   assertRefused(volume.try('merge'), 2, /merge needs REV/);
