@@ -56,10 +56,10 @@ export function chooseRemote(
 export async function withProgress<T>(
   label: string,
   unit: string,
-  work: (progress: Progress) => Promise<T>,
+  work: (progress: Progress | undefined) => Promise<T>,
 ): Promise<T> {
   const progress = new Progress(label, unit);
-  return work(progress).finally(() => progress.finish());
+  return work(Progress.isShown ? progress : undefined).finally(() => progress.finish());
 }
 
 export async function withFetcher<T>(
