@@ -13,6 +13,7 @@ import {
   noRemoteAt,
   REMOTE_FORMAT,
   type Remote,
+  type Upload,
 } from './remote.js';
 import { sendVersions } from './send.js';
 import { type KnownVersions, knownVersions, Tracking } from './tracking.js';
@@ -108,12 +109,13 @@ async function attempt(push: Push): Promise<PushResult> {
     const heads = changes.flatMap(({ after }) => (after ? [after.id] : []));
     const upload = remote.upload();
     try {
+      const theirs = await theirVersions(push, advertisement, tracking, upload);
       sent = await sendVersions({
         versions,
         remote,
         upload,
         heads,
-        theirs: theirVersions(push, advertisement),
+        theirs,
         isExact,
         meter,
       });
@@ -140,11 +142,20 @@ async function attempt(push: Push): Promise<PushResult> {
   return { updates, blobs: sent.blobs, bytes: sent.bytes, versions: sent.versions };
 }
 
-/** The remote's heads that are known here. */
-function theirVersions({ known }: Push, { heads }: Advertisement): Hash[] {
-  return Object.values(heads)
+/** The remote's heads that are known here, and for the others, where they last were if the remote still has that. */
+async function theirVersions(
+  { known }: Push,
+  { heads }: Advertisement,
+  tracking: Tracking | undefined,
+  upload: Upload,
+): Promise<Hash[]> {
+  const current = Object.values(heads)
     .map(({ id }) => id)
     .filter((id) => known.has(id));
+  const moved = Object.entries(heads).filter(([, { id }]) => !known.has(id));
+  const earlier = moved.flatMap(([name]) => tracking?.version(name) ?? []);
+  const gone = new Set(earlier.length > 0 ? await upload.missing(earlier) : []);
+  return [...current, ...earlier.filter((id) => !gone.has(id))];
 }
 
 function planChanges(push: Push, { heads }: Advertisement, tracking: Tracking | undefined): HeadChange[] {

@@ -57,12 +57,14 @@ export interface Publication {
   bases: Hash[];
 }
 
+export type RecordKind = 'data' | 'structure' | 'version';
+
 /** One push. Any call throws `race` if the remote has changed so that the push must be planned again. */
 export interface Upload {
-  /** A blob that is there says nothing about the blobs that it refers to. */
+  /** A blob that is there says nothing about the blobs that it refers to, unless it is a version. */
   missing(hashes: Hash[]): Promise<Hash[]>;
-  /** Records are kept in the order given, with structure apart from data. Wait for each call. */
-  add(record: Buffer, kind: 'structure' | 'data'): Promise<void>;
+  /** Records are kept in the order given, with data apart from the rest. Versions come last. Wait for each call. */
+  add(record: Buffer, kind: RecordKind): Promise<void>;
   /** Makes all that was added durable, and then moves all of the heads or none. */
   publish(publication: Publication): Promise<void>;
   /** Waits for what is on its way. What has arrived stays, for the next try. */

@@ -118,7 +118,7 @@ async function findLacking(
 }
 
 async function copy(
-  { versions: { store }, upload, meter }: Sending,
+  { versions: { store, history }, upload, meter }: Sending,
   lacking: HashQueue,
   structure: HashQueue,
   moved: Moved,
@@ -126,7 +126,8 @@ async function copy(
   let nextTurn = TURN_BYTES;
   for (const hash of lacking) {
     const record = store.record(hash);
-    await upload.add(record, structure.has(hash) ? 'structure' : 'data');
+    if (!structure.has(hash)) await upload.add(record, 'data');
+    else await upload.add(record, history.ancestry().has(hash) ? 'version' : 'structure');
     moved.blobs++;
     moved.bytes += record.length;
     meter?.add(record.length);

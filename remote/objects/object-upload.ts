@@ -3,7 +3,7 @@ import type { Hash } from '../../store/hash.js';
 import type { Backend } from '../backend/backend.js';
 import { Tasks } from '../parallel.js';
 import { makeRecord } from '../records.js';
-import { headLabel, type Publication, type Upload } from '../remote.js';
+import { headLabel, type Publication, type RecordKind, type Upload } from '../remote.js';
 import { Catalog } from './catalog.js';
 import type { IndexReader } from './index-reader.js';
 import type { Manifest, State } from './manifest.js';
@@ -53,6 +53,8 @@ export class ObjectUpload implements Upload {
   #unlisted = new Catalog();
   #added = 0;
   #isListing = false;
+  /** A version enters the index only with the heads, so one that is listed has its tree or is marked. */
+  #hasVersions = false;
 
   constructor(target: UploadTarget) {
     this.#target = target;
@@ -64,8 +66,9 @@ export class ObjectUpload implements Upload {
     return hashes.filter((hash) => !found.has(hash));
   }
 
-  async add(record: Buffer, kind: 'structure' | 'data'): Promise<void> {
-    const builder = this.#builders[kind];
+  async add(record: Buffer, kind: RecordKind): Promise<void> {
+    this.#hasVersions ||= kind === 'version';
+    const builder = this.#builders[kind === 'data' ? 'data' : 'structure'];
     builder.add(record);
     if (builder.size < PACK_BYTES) return;
     const records = builder.take();
@@ -73,7 +76,9 @@ export class ObjectUpload implements Upload {
   }
 
   async publish({ changes, pruned, defaultBranch, bases }: Publication): Promise<void> {
-    for (const id of pruned)
+    // One that is here already has been marked, or has a tree that the pusher's pruning must not cost it.
+    const treeless = await this.missing(pruned);
+    for (const id of treeless)
       await this.add(makeRecord(this.#target.manifest.codec, prunedMark(id)), 'structure');
     const rest = [...this.#builders.data.take(), ...this.#builders.structure.take()];
     if (rest.length > 0) await this.#packs.start(() => this.#send(rest));
@@ -88,7 +93,7 @@ export class ObjectUpload implements Upload {
         if (after === undefined) delete heads[name];
         else heads[name] = after;
       }
-      const hasPruned = state.hasPruned || pruned.length > 0;
+      const hasPruned = state.hasPruned || treeless.length > 0;
       return {
         ...state,
         heads,
@@ -117,7 +122,7 @@ export class ObjectUpload implements Upload {
   }
 
   async #checkpoint(): Promise<void> {
-    if (!this.#target.isResumable || this.#isListing) return;
+    if (!this.#target.isResumable || this.#isListing || this.#hasVersions) return;
     this.#isListing = true;
     await this.#list(0, (state) => state);
     this.#isListing = false;

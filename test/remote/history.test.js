@@ -1,5 +1,6 @@
 // A transfer sends differences. These tests compare what arrives with a plain walk of every tree.
 import assert from 'node:assert/strict';
+import fs from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { DirectoryBackend } from '#varve/remote/backend/directory.js';
@@ -28,6 +29,30 @@ function needs(store, heads, isPruned) {
     return [...found];
   });
 }
+
+test('a push from a store that has pruned a version leaves its tree in the remote', async (t) => {
+  const { ann, bob, remote: url } = cast(t);
+  const old = ann.snapshot({ big: noise('old', 100_000) });
+  ann.snapshot({ big: 'small' });
+  await ann.pushHere(url, 'main');
+  fs.cpSync(ann.store, bob.store, { recursive: true });
+  ann.snapshot({ more: 'which bob has not seen' });
+  await ann.pushHere(url, 'main');
+  using(bob.store, (repository) => {
+    const { refs, history } = repository;
+    repository.commit([
+      refs.change(`pruned/${old}`, history.read(old).root),
+      refs.change('remotes/origin/main', undefined),
+    ]);
+  });
+  bob.snapshot({ side: 'side' }, 'side');
+  await bob.pushHere(url, 'side');
+
+  const remote = new ObjectRemote(url, new DirectoryBackend(url), () => []);
+  t.after(() => remote.close());
+  await remote.unlock(undefined);
+  assert.deepEqual(await remote.pruned([old]), []);
+});
 
 for (const seed of [1, 2, 3]) {
   test(`pushes and fetches of a random history leave nothing out (seed ${seed})`, async (t) => {
