@@ -26,3 +26,15 @@ export class NotReady extends Error {
     this.ready = ready;
   }
 }
+
+/** Runs an operation again until it no longer throws `NotReady`. */
+export async function whenReady<T>(attempt: () => T): Promise<T> {
+  for (;;) {
+    try {
+      return attempt();
+    } catch (error) {
+      if (!(error instanceof NotReady)) throw error;
+      await error.ready;
+    }
+  }
+}

@@ -1,11 +1,8 @@
-// How `status` and `diff` show what changed.
-import { filesystemScheme } from '../scheme/filesystem/filesystem-scheme.js';
+import { decodeName } from '../base/names.js';
 import { isDirectory } from '../scheme/filesystem/inode.js';
-import { type ChangeKind, diffPaths, type PathChange } from '../scheme/filesystem/path-diff.js';
-import { Tree } from '../scheme/filesystem/tree.js';
+import type { ChangeKind, PathChange } from '../scheme/filesystem/path-diff.js';
 import type { Output, Style } from './output.js';
 import type { Target } from './target.js';
-import { decodeName } from './text.js';
 
 /** All that it takes to show a change. */
 type ShownChange = Pick<PathChange, 'kind' | 'path'> & { from?: string | undefined } & Record<
@@ -20,13 +17,6 @@ const STYLES: Record<ChangeKind, Style> = {
   renamed: 'cyan',
   metadata: 'magenta',
 };
-
-/** With no `from`, as before the first snapshot, everything under the root is added. */
-export function* changesBetween(from: Tree | undefined, to: Tree): Generator<PathChange> {
-  for (const change of diffPaths(from ?? new Tree(to.store, filesystemScheme.empty(to.store)), to)) {
-    if (from !== undefined || change.path !== '') yield change;
-  }
-}
 
 export function* changesJson(changes: Iterable<ShownChange>): Generator<object> {
   for (const { kind, path, from } of changes) {

@@ -1,10 +1,12 @@
 // What `varve check` prints.
+
+import { decodeName } from '../base/names.js';
 import type { Loss } from '../scheme/filesystem/damage.js';
 import type { Meter } from '../store/check/findings.js';
 import { shortHash } from '../store/hash.js';
 import type { TouchedFile, VolumeCheck } from '../volume/check/volume-check.js';
 import { Progress } from './progress.js';
-import { counted, decodeName, formatBytes, printable, quoteName } from './text.js';
+import { counted, formatBytes, printable, quoteName } from './text.js';
 
 const LOSSES: Record<Loss, string> = {
   data: 'some of its data',

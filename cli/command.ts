@@ -5,9 +5,9 @@ import type { Target } from './target.js';
 /** What a command may use besides its own arguments. */
 export interface Context {
   readonly output: Output;
-  /** What `-C` names, or the current directory. It is absolute, and paths on the host count from it. */
+  /** The current directory, which paths on the host count from. */
   readonly directory: string;
-  /** The volume that the directory belongs to. It is closed after the command. */
+  /** The volume that `-C` names, or that the directory belongs to. It is closed after the command. */
   target(): Promise<Target>;
 }
 

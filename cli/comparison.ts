@@ -1,17 +1,19 @@
 // What `diff` and `show` print about two trees.
 import { type ByteString, toBuffer } from '../base/bytes.js';
 import { VarveError } from '../base/errors.js';
+import { decodeName } from '../base/names.js';
+import { changesBetween } from '../scheme/filesystem/changes-between.js';
 import { fileChanges } from '../scheme/filesystem/file-changes.js';
 import { isDirectory } from '../scheme/filesystem/inode.js';
 import type { PathChange } from '../scheme/filesystem/path-diff.js';
 import { changesAt, isAmong } from '../scheme/filesystem/path-filter.js';
 import type { Tree, TreePath } from '../scheme/filesystem/tree.js';
-import { changeLine, changesBetween, changesJson } from './changes.js';
+import { changeLine, changesJson } from './changes.js';
 import type { Output, Piece, Style } from './output.js';
 import { filePatch, type PatchLine } from './patch/file-patch.js';
 import { lineCounts, textChange } from './patch/text-change.js';
 import type { Target } from './target.js';
-import { counted, decodeName, formatBytes, printable } from './text.js';
+import { counted, formatBytes, printable } from './text.js';
 
 export const DETAIL_OPTIONS = {
   stat: { type: 'boolean', describe: 'Count the lines that each file gains and loses' },

@@ -67,7 +67,7 @@ async function refNames(kinds: string[], start: string, directory: string): Prom
   try {
     // Nobody wants to be asked for a passphrase by the Tab key.
     if (target.entry === undefined && readStoreDescription(target.store).encryption) return [];
-    const { refs } = await target.repository();
+    const { refs } = await target.versions();
     const names = kinds.flatMap((kind) => [...refs.list(kind)].map(({ name }) => name.slice(kind.length)));
     return [...(kinds === REVISIONS ? ['HEAD'] : []), ...names].map((name) => start + name);
   } finally {
@@ -90,9 +90,12 @@ async function candidates(line: Line, typed: string, directory: string): Promise
   if (open === undefined && /^[a-z|-]+$/.test(wanted)) return wanted.split('|');
   const kinds = REFS_FOR[`${name} ${wanted}`] ?? REFS_FOR[wanted];
   if (kinds === undefined) return [];
-  const place = hostPath(directory, line.values.get('directory') ?? '.');
   const named = name === 'mount' ? (line.values.get('store') ?? line.operands[0]) : undefined;
-  return refNames(kinds, /^.*\.\./.exec(typed)?.[0] ?? '', hostPath(place, named ?? '.'));
+  return refNames(
+    kinds,
+    /^.*\.\./.exec(typed)?.[0] ?? '',
+    hostPath(directory, named ?? line.values.get('directory') ?? '.'),
+  );
 }
 
 /** `words` end with the one being typed. With no answer, the shell offers files. */

@@ -1,10 +1,10 @@
 // How `merge`, `resolve` and `status` show conflicts.
 import { VarveError } from '../base/errors.js';
+import { decodeName } from '../base/names.js';
 import type { ConflictReason, TreeConflict } from '../scheme/filesystem/merge/conflict.js';
 import type { Side } from '../scheme/scheme.js';
 import type { Output } from './output.js';
 import type { Target } from './target.js';
-import { decodeName } from './text.js';
 
 const EXPLANATIONS: Record<ConflictReason, string> = {
   content: 'both sides changed the same lines',

@@ -2,10 +2,10 @@
 import { once } from 'node:events';
 import { toWire } from '../base/errors.js';
 import { daemonLog } from '../mount/control/protocol.js';
+import type { DaemonAnswer } from '../mount/start-daemon.js';
 import { EXIT } from './failure.js';
 import { failureLog } from './failure-log.js';
 import { serveMount } from './serve-mount.js';
-import type { DaemonAnswer } from './start-daemon.js';
 
 function answer(message: DaemonAnswer): void {
   // The command may have been interrupted, and the mount stands all the same.

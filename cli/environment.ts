@@ -1,9 +1,10 @@
 // What the program takes from its process.
 import { readFileSync } from 'node:fs';
-import { homedir, hostname, userInfo } from 'node:os';
+import { homedir } from 'node:os';
 import { codeOf, VarveError } from '../base/errors.js';
+import { decodeName } from '../base/names.js';
+import { userAtHost } from '../base/user.js';
 import { canonicalPath } from '../mount/mount-table.js';
-import { decodeName } from './text.js';
 
 /** Node replaces the bytes of an argument that are not UTF-8, so those are read again from the kernel. */
 export function commandLine(): string[] {
@@ -35,12 +36,4 @@ export function absolutePath(base: string, typed: string): string {
 export const hostPath = (base: string, typed: string): string =>
   canonicalPath(absolutePath(base, typed), base);
 
-export function author(): string {
-  if (process.env.VARVE_AUTHOR) return process.env.VARVE_AUTHOR;
-  try {
-    return `${userInfo().username}@${hostname()}`;
-  } catch {
-    // A container's user often has no entry in /etc/passwd.
-    return `${process.getuid?.()}@${hostname()}`;
-  }
-}
+export const author = (): string => process.env.VARVE_AUTHOR || userAtHost();

@@ -6,7 +6,11 @@ import { ALIASES, COMMANDS, commandNamed } from './commands.js';
 declare const VARVE_VERSION: string;
 
 export const GLOBAL_OPTIONS = {
-  directory: { alias: 'C', type: 'string', describe: 'Run as if in this mount, directory or store' },
+  directory: {
+    alias: 'C',
+    type: 'string',
+    describe: 'Act on the volume of this mount, path in a mount, or store',
+  },
   json: { type: 'boolean', describe: 'Print the result as JSON' },
   'passphrase-file': { type: 'string', describe: "Read an encrypted store's passphrase from this file" },
   debug: { type: 'boolean', describe: 'Show the stack trace of an error' },

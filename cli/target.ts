@@ -1,8 +1,9 @@
 import { existsSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { VarveError } from '../base/errors.js';
+import { encodeName } from '../base/names.js';
 import type { RevisionContext } from '../dag/revision.js';
-import type { StoreAccess } from '../dag/version-store.js';
+import type { StoreAccess, VersionStore } from '../dag/version-store.js';
 import type { BranchHandle, ConnectedMount } from '../mount/branch-handle.js';
 import { ControlClient } from '../mount/control/client.js';
 import { canonicalPath, isWithin, type MountEntry, mountHolding } from '../mount/mount-table.js';
@@ -13,7 +14,7 @@ import type { ArgumentOf, CommandName, ResultOf } from '../volume/commands/regis
 import type { Repository } from '../volume/repository.js';
 import { absolutePath } from './environment.js';
 import { storeAccess } from './store-access.js';
-import { encodeName, quoteName } from './text.js';
+import { quoteName } from './text.js';
 
 /** The store that `mount` makes for a directory when none is named. */
 export const defaultStore = (mountpoint: string): string => `${mountpoint}.varve`;
@@ -36,7 +37,7 @@ export class Target {
   readonly entry: MountEntry | undefined;
   readonly #directory: string;
   readonly #mount: ConnectedMount | undefined;
-  #repository: Repository | undefined;
+  #versions: VersionStore | undefined;
 
   private constructor(directory: string, store: string, entry?: MountEntry, mount?: ConnectedMount) {
     this.#directory = directory;
@@ -62,14 +63,22 @@ export class Target {
     return storeAccess(this.store, this.#mount?.client);
   }
 
+  /** For a command that needs no files, and so works on a key-value store too. */
+  async versions(): Promise<VersionStore> {
+    this.#versions ??= (await import('../volume/built-in-schemes.js')).openBuiltIn(await this.access());
+    return this.#versions;
+  }
+
   async repository(): Promise<Repository> {
-    this.#repository ??= (await import('../volume/repository.js')).Repository.open(await this.access());
-    return this.#repository;
+    const versions = await this.versions();
+    if (versions instanceof (await import('../volume/repository.js')).Repository) return versions;
+    const message = `the store ${this.store} holds "${versions.scheme.name}" data, and not files`;
+    throw new VarveError('refused', message, 'use the library to read and change it');
   }
 
   /** The mount's branch, or the store's default one. */
   async branch(): Promise<string> {
-    return this.#mount?.info.branch ?? (await this.repository()).defaultBranch;
+    return this.#mount?.info.branch ?? (await this.versions()).defaultBranch;
   }
 
   /** The daemon that serves the branch, if any. */
@@ -83,7 +92,7 @@ export class Target {
 
   /** In a read-only mount, `HEAD` stays what it was at mounting. */
   async revisions(): Promise<RevisionContext> {
-    const context = (await this.repository()).revisions(await this.branch());
+    const context = (await this.versions()).revisions(await this.branch());
     const fixed = this.#mount?.info.fixed;
     return fixed === undefined ? context : { ...context, head: fixed.head };
   }
@@ -133,7 +142,7 @@ export class Target {
 
   close(): void {
     this.#mount?.client.close();
-    this.#repository?.close();
+    this.#versions?.close();
   }
 
   #fromRoot({ mountpoint, root }: MountEntry, path: string): TreePath {

@@ -1,6 +1,8 @@
 // Branches and tags: their names, and the refs that make up a branch.
+
 import { VarveError } from '../base/errors.js';
 import { didYouMean } from '../base/spelling.js';
+import type { Hash } from '../store/hash.js';
 import { checkpointPrefix } from './checkpoints.js';
 import { checkRefName, REF } from './ref-names.js';
 import type { RefChange, Refs } from './refs.js';
@@ -76,3 +78,9 @@ export function moveBranch(refs: Refs, from: string, to?: string): RefChange[] {
   }
   return changes;
 }
+
+/** The changes that make a branch. */
+export const newBranch = (name: string, head: Hash | undefined, root: Hash): RefChange[] => [
+  { name: REF.work + name, before: undefined, after: root },
+  ...(head === undefined ? [] : [{ name: REF.head + name, before: undefined, after: head }]),
+];

@@ -105,6 +105,11 @@ export class VersionStore {
     return this.refs.get(REF.head + branch) as Hash | undefined;
   }
 
+  /** Every branch has a working state, even one that has never been mounted. */
+  hasBranch(branch: string): boolean {
+    return this.refs.get(REF.work + branch) !== undefined;
+  }
+
   revisions(branch: string): RevisionContext {
     return { refs: this.refs, history: this.history, branch, head: this.head(branch) };
   }

@@ -3,7 +3,7 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import { sourceFiles } from './layers.js';
 
-const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
+const { version, dependencies, optionalDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 const common = {
   platform: 'node',
   format: 'esm',
@@ -14,12 +14,14 @@ const common = {
 
 rmSync('dist', { recursive: true, force: true });
 await build({ ...common, entryPoints: sourceFiles(), outbase: '.', outdir: 'dist/lib' });
-await build({
+const { metafile } = await build({
   ...common,
+  metafile: true,
   // The output is flat, so each process and thread is a sibling of the code that starts it, as in dist/lib.
   entryPoints: [
     'cli/varve.ts',
     'cli/daemon.ts',
+    'library/index.ts',
     'mount/collector.ts',
     'volume/worker.ts',
     'remote/fetch-thread.ts',
@@ -28,10 +30,11 @@ await build({
   outdir: 'dist/bin',
   bundle: true,
   splitting: true,
-  external: ['better-sqlite3', 'koffi', 'zstd-napi', 'fuse-native', '@aws-sdk/client-s3', '@smithy/core'],
+  // Every other package is bundled, so users need not install it.
+  external: Object.keys({ ...dependencies, ...optionalDependencies }),
   // Bundled CommonJS packages call require() for Node's own modules.
   banner: {
     js: "import { createRequire as bundleRequire } from 'node:module'; const require = bundleRequire(import.meta.url);",
   },
 });
-writeFileSync('dist/built', '');
+writeFileSync('dist/built', Object.keys(metafile.inputs).join('\n'));

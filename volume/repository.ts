@@ -70,11 +70,6 @@ export class Repository extends VersionStore {
     return this.tree(this.rootOf(id));
   }
 
-  /** Every branch has a working state, even one that has never been mounted. */
-  hasBranch(branch: string): boolean {
-    return this.refs.get(REF.work + branch) !== undefined;
-  }
-
   /** As last flushed. */
   workingRoot(branch: string): Hash {
     const root = this.refs.get(REF.work + branch);

@@ -2,6 +2,7 @@
 import { checkpointsOf } from '../dag/checkpoints.js';
 import { type Selection, selectedVersions } from '../dag/revision.js';
 import type { Version } from '../dag/version.js';
+import type { VersionStore } from '../dag/version-store.js';
 import { differsAt, formerPath } from '../scheme/filesystem/path-filter.js';
 import type { TreePath } from '../scheme/filesystem/tree.js';
 import type { Hash } from '../store/hash.js';
@@ -25,7 +26,7 @@ export interface LogEntry {
 type Step = [version: Version, earlier: readonly Hash[]];
 
 /** Newest first. Each is measured against the one before it, unless a snapshot came between. */
-function checkpointSteps({ refs, history }: Repository, query: LogQuery): Step[] {
+function checkpointSteps({ refs, history }: VersionStore, query: LogQuery): Step[] {
   const steps = query.checkpointsOf.flatMap((branch) =>
     checkpointsOf(refs, branch)
       .map(({ id }) => history.read(id))
@@ -47,7 +48,7 @@ function checkpointSteps({ refs, history }: Repository, query: LogQuery): Step[]
     .sort(([a], [b]) => b.time - a.time);
 }
 
-function* steps(repository: Repository, query: LogQuery): Generator<Step> {
+function* steps(repository: VersionStore, query: LogQuery): Generator<Step> {
   const waiting = query.checkpointsOf.length === 0 ? [] : checkpointSteps(repository, query);
   for (const id of selectedVersions(repository.history, query)) {
     const version = repository.history.read(id);
@@ -103,8 +104,12 @@ class PathTracer {
 }
 
 /** Streams every version that the query selects, children first, and says which of them match its paths. */
-export function* versionLog(repository: Repository, query: LogQuery): Generator<LogEntry> {
-  const tracer = query.paths.length === 0 ? undefined : new PathTracer(repository, query);
+export function* versionLog(
+  repository: VersionStore,
+  query: LogQuery,
+  files?: Repository,
+): Generator<LogEntry> {
+  const tracer = files && query.paths.length > 0 ? new PathTracer(files, query) : undefined;
   for (const step of steps(repository, query))
     yield { version: step[0], matches: tracer?.visit(step) ?? true };
 }

@@ -62,7 +62,7 @@ export default defineCommand({
       );
     }
     const target = await findTarget();
-    const [repository, context] = [await target.repository(), await target.revisions()];
+    const [repository, context] = [await target.versions(), await target.revisions()];
     const branches = flags.all
       ? Array.from(context.refs.list(REF.head), ({ name }) => name.slice(REF.head.length))
       : [];

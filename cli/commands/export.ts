@@ -16,6 +16,7 @@ import { createGzip } from 'node:zlib';
 import { toBuffer } from '../../base/bytes.js';
 import { codeOf, damaged, reasonOf, toVarveError, VarveError } from '../../base/errors.js';
 import { withFile } from '../../base/files.js';
+import { encodeName } from '../../base/names.js';
 import { resolveRevision } from '../../dag/revision.js';
 import { isWithin } from '../../mount/mount-table.js';
 import { shortHash } from '../../store/hash.js';
@@ -25,7 +26,7 @@ import { type ExportOptions, measureTree } from '../../volume/tree-export.js';
 import { defineCommand } from '../command.js';
 import { hostPath, workingDirectory } from '../environment.js';
 import type { Output } from '../output.js';
-import { counted, encodeName, printable, quoteName } from '../text.js';
+import { counted, printable, quoteName } from '../text.js';
 import { Transfer } from '../transfer.js';
 import { missingPath } from '../version-path.js';
 

@@ -62,7 +62,7 @@ export default defineCommand({
     const target = await findTarget();
     const { collect } = await import('../../dag/collection/collect.js');
     const { flushMounts, releaseIdleViews } = await import('../../mount/all-mounts.js');
-    const repository = await target.repository();
+    const repository = await target.versions();
     const dryRun = flags['dry-run'] === true;
     await flushMounts(target.store);
     const progress = new Progress('Collecting', 'pack');

@@ -2,6 +2,7 @@ import { closeSync, fstatSync, openSync } from 'node:fs';
 import { isatty } from 'node:tty';
 import { toBuffer } from '../../base/bytes.js';
 import { codeOf, present, reasonOf, VarveError } from '../../base/errors.js';
+import { encodeName } from '../../base/names.js';
 import { isWithin, varveMounts } from '../../mount/mount-table.js';
 import { filesystemScheme } from '../../scheme/filesystem/filesystem-scheme.js';
 import type { TreeEditor } from '../../scheme/filesystem/tree-editor.js';
@@ -14,7 +15,7 @@ import { MalformedTar } from '../../volume/tar/header.js';
 import type { ImportOptions } from '../../volume/tree-import.js';
 import { defineCommand } from '../command.js';
 import { absolutePath, author, hostPath, workingDirectory } from '../environment.js';
-import { counted, encodeName, quoteName } from '../text.js';
+import { counted, quoteName } from '../text.js';
 import { directoryBytes, Transfer } from '../transfer.js';
 
 const SOURCE_HINT =

@@ -64,17 +64,22 @@ export default defineCommand({
   async run({ flags, operands, rest }, { output, target: findTarget }) {
     const limit = flags['max-count'] === undefined ? Infinity : parseCount(flags['max-count']);
     const target = await findTarget();
-    const [repository, context] = [await target.repository(), await target.revisions()];
+    const [repository, context] = [await target.versions(), await target.revisions()];
     const words = operands.every((word) => word.startsWith('^')) ? ['HEAD', ...operands] : operands;
     const selection = await explainPath(target, words, () => select(context, words, flags.all === true));
     const branches = (): string[] =>
       flags.all ? [...namesUnder(context.refs, REF.work)] : branchesIn(context, words);
-    const entries = versionLog(repository, {
-      ...selection,
-      checkpointsOf: flags.auto ? branches() : [],
-      paths: rest.map((path) => target.treePath(path)),
-      pathsIn: rest.length > 0 && operands.length === 0 ? await target.workingRoot() : undefined,
-    });
+    const files = rest.length > 0 ? await target.repository() : undefined;
+    const entries = versionLog(
+      repository,
+      {
+        ...selection,
+        checkpointsOf: flags.auto ? branches() : [],
+        paths: rest.map((path) => target.treePath(path)),
+        pathsIn: rest.length > 0 && operands.length === 0 ? await target.workingRoot() : undefined,
+      },
+      files,
+    );
     const labels = new VersionLabels(context);
     return output.report({
       paged: true,

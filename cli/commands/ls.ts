@@ -1,10 +1,11 @@
 import { constants } from 'node:fs';
+import { decodeName } from '../../base/names.js';
 import { resolveRevision } from '../../dag/revision.js';
 import { type Inode, isDirectory, isSymlink, splitTime, typeOf } from '../../scheme/filesystem/inode.js';
 import type { Tree } from '../../scheme/filesystem/tree.js';
 import { type Visit, walkTree } from '../../scheme/filesystem/walk.js';
 import { defineCommand } from '../command.js';
-import { decodeName, formatTime, quoteName } from '../text.js';
+import { formatTime, quoteName } from '../text.js';
 import { findInVersion } from '../version-path.js';
 
 const TYPES = new Map<number, [letter: string, name: string]>([

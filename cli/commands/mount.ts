@@ -1,34 +1,24 @@
 import { statSync } from 'node:fs';
 import { fromText } from '../../base/bytes.js';
 import { codeOf, present, VarveError } from '../../base/errors.js';
-import { resolveRevision } from '../../dag/revision.js';
 import type { StoreAccess } from '../../dag/version-store.js';
-import { BranchHandle, findWriter } from '../../mount/branch-handle.js';
 import type { MountInfo } from '../../mount/control/protocol.js';
-import type { DaemonOptions } from '../../mount/daemon.js';
 import { DRIVER_NAMES } from '../../mount/driver.js';
 import { checkFuseDevice } from '../../mount/fuse-device.js';
 import { prepareMountPoint, storeMountedOn } from '../../mount/mount-point.js';
 import { lockPath } from '../../mount/path-lock.js';
-import { shownBranch } from '../../mount/shown-branch.js';
+import { startDaemon } from '../../mount/start-daemon.js';
+import { whatToShow } from '../../mount/what-to-show.js';
 import { isStore, isVacant } from '../../store/store-directory.js';
 import { LOCK, StoreLocks } from '../../store/store-locks.js';
 import { createStore } from '../../volume/create-store.js';
-import { Repository } from '../../volume/repository.js';
 import { clearUnfinishedStore } from '../../volume/unfinished-store.js';
 import { defineCommand } from '../command.js';
 import { author, hostPath } from '../environment.js';
-import { startDaemon } from '../start-daemon.js';
 import { keyOf, newStoreAccess, storeAccess } from '../store-access.js';
 import { defaultStore } from '../target.js';
 import { printable } from '../text.js';
 import { directoryBytes, Transfer } from '../transfer.js';
-
-interface Wanted {
-  branch: string | undefined;
-  at: string | undefined;
-  'read-only': boolean | undefined;
-}
 
 /** Returns a way to take the store back. */
 function makeStore(access: StoreAccess, from: string | undefined): () => void {
@@ -45,40 +35,6 @@ function makeStore(access: StoreAccess, from: string | undefined): () => void {
     });
   } finally {
     progress.finish();
-  }
-}
-
-async function whatToShow(
-  access: StoreAccess,
-  mountpoint: string,
-  wanted: Wanted,
-): Promise<DaemonOptions['shows']> {
-  const repository = Repository.open(access);
-  try {
-    const branch = wanted.branch ?? shownBranch(repository, mountpoint) ?? repository.defaultBranch;
-    repository.workingRoot(branch);
-    if (wanted.at !== undefined) {
-      const head = resolveRevision(repository.revisions(branch), wanted.at);
-      return { branch, head, root: repository.versionTree(head).root };
-    }
-    if (wanted['read-only']) {
-      return {
-        branch,
-        root: await new BranchHandle(repository, branch).flush(),
-        head: repository.head(branch),
-      };
-    }
-    const writer = await findWriter(access, branch);
-    if (writer === undefined) return branch;
-    writer.client.close();
-    const message = `branch ${branch} of the store ${access.path} is in use, mounted at ${writer.info.mountpoint}`;
-    throw new VarveError(
-      'in-use',
-      message,
-      'mount another branch with --branch, or this one with --read-only',
-    );
-  } finally {
-    repository.close();
   }
 }
 
@@ -140,7 +96,7 @@ export default defineCommand({
     try {
       const locks = new StoreLocks(store);
       const collectorWaits = locks.share(LOCK.commands);
-      const shows = await whatToShow(access, mountpoint, flags);
+      const shows = await whatToShow(access, mountpoint, { ...flags, readOnly: flags['read-only'] });
       // The daemon pins it too, but takes a moment to start.
       if (typeof shows !== 'string') locks.pin('root', shows.root);
       collectorWaits.release();

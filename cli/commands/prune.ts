@@ -45,7 +45,7 @@ export default defineCommand({
       throw new VarveError('usage', 'prune needs a rule for what to keep', 'give one such as --keep-last 10');
     }
     const target = await findTarget();
-    const [repository, dryRun] = [await target.repository(), flags['dry-run'] === true];
+    const [repository, dryRun] = [await target.versions(), flags['dry-run'] === true];
     const { pruned, kept } = dryRun
       ? planPrune(repository, rules)
       : prune(repository, await target.branch(), rules);

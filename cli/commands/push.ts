@@ -1,13 +1,13 @@
 import { VarveError } from '../../base/errors.js';
 import { unknownName } from '../../dag/named-refs.js';
 import { checkRefName, REF } from '../../dag/ref-names.js';
+import type { VersionStore } from '../../dag/version-store.js';
 import type { Hash } from '../../store/hash.js';
-import type { Repository } from '../../volume/repository.js';
 import { defineCommand } from '../command.js';
 import { chooseRemote, movedText, updateLine, updatesJson, withConnector, withProgress } from '../remotes.js';
 import { counted, printable } from '../text.js';
 
-function headNamed(repository: Repository, name: string): [string, Hash] {
+function headNamed(repository: VersionStore, name: string): [string, Hash] {
   for (const ref of [REF.head + name, REF.tag + name]) {
     const id = repository.refs.get(ref);
     if (id !== undefined) return [ref, id as Hash];
@@ -50,7 +50,7 @@ export default defineCommand({
     const { name, url } = chooseRemote(target.store, directory, typed);
     if (url === target.store)
       throw new VarveError('usage', `${url} is this store itself`, 'name another place');
-    const repository = await target.repository();
+    const repository = await target.versions();
     const heads = new Map<string, Hash | undefined>();
     if (flags.delete) {
       for (const each of names) {

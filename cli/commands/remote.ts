@@ -41,7 +41,7 @@ function entryLine({ name, url, cost, capacity }: RemoteEntry): string {
 
 async function lazyClones({ output, target }: Context, released: string | undefined): Promise<undefined> {
   const { lentClones, releaseClone } = await import('../../remote/lazy/loans.js');
-  const repository = await (await target()).repository();
+  const repository = await (await target()).versions();
   if (released !== undefined) releaseClone(repository, released);
   const clones = lentClones(repository.refs);
   return output.report({
@@ -98,7 +98,7 @@ export default defineCommand({
     const old = verb === 'add' ? { name, url: '', cost: DEFAULT_COST } : findRemote(store, name);
     if (verb === 'remove') {
       const { removeRemote } = await import('../../remote/remove.js');
-      removeRemote(await target.repository(), name, flags.force === true);
+      removeRemote(await target.versions(), name, flags.force === true);
       return report([old], 'Removed ');
     }
     const entry: RemoteEntry = { ...old, url: typed === undefined ? old.url : remoteUrl(directory, typed) };

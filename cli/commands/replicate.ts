@@ -39,7 +39,7 @@ export default defineCommand({
     const copies = flags.copies === undefined ? undefined : parseCount(flags.copies);
     if (copies === 0) throw new VarveError('usage', '--copies 0 would keep nothing', 'ask for 1 or more');
     const { replicate } = await import('../../remote/upkeep/replicate.js');
-    const repository = await (await target()).repository();
+    const repository = await (await target()).versions();
     const options = { copies, dryRun: flags['dry-run'] === true, recreate: flags.recreate === true };
     const result = await withConnector(repository.access, (connector) =>
       withFetcher(repository.access, (fetcher) =>

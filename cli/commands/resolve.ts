@@ -1,6 +1,7 @@
+import { decodeName } from '../../base/names.js';
 import { defineCommand } from '../command.js';
 import { chosenSide, conflictsJson, nextStep } from '../conflicts.js';
-import { counted, decodeName } from '../text.js';
+import { counted } from '../text.js';
 
 export default defineCommand({
   summary: "Mark a merge's conflicts as settled",

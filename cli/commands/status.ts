@@ -1,7 +1,8 @@
 import { type Standing, standingOf } from '../../dag/upstream.js';
+import { changesBetween } from '../../scheme/filesystem/changes-between.js';
 import { shortHash } from '../../store/hash.js';
 import { openConflicts, readPendingMerge } from '../../volume/merging/pending-merge.js';
-import { changeLine, changesBetween, changesJson } from '../changes.js';
+import { changeLine, changesJson } from '../changes.js';
 import { defineCommand } from '../command.js';
 import { conflictLine, conflictsJson, nextStep } from '../conflicts.js';
 import { printable } from '../text.js';

@@ -1,7 +1,8 @@
 // Requests that open, read and write files.
 import { constants } from 'node:fs';
+import { whenReady } from '../../base/posix-error.js';
 import { readFile } from '../../volume/posix/reading.js';
-import { type Call, type Handler, openFile, whenReady } from './handler.js';
+import { type Call, type Handler, openFile } from './handler.js';
 import { placeOf } from './paths.js';
 
 function write(call: Call): number {

@@ -1,6 +1,6 @@
 import type { ByteString } from '../../base/bytes.js';
 import { codeOf } from '../../base/errors.js';
-import { NotReady, PosixError } from '../../base/posix-error.js';
+import { PosixError } from '../../base/posix-error.js';
 import type { Filesystem } from '../filesystem.js';
 import type { Cookies } from '../kernel/cookies.js';
 import type { Found, Place } from '../view.js';
@@ -29,18 +29,6 @@ export interface Call extends Connection {
  * later, so it changes nothing before it may throw that.
  */
 export type Handler = (call: Call) => unknown;
-
-/** Only the thread of libfuse that asked waits meanwhile. */
-export async function whenReady<T>(attempt: () => T): Promise<T> {
-  for (;;) {
-    try {
-      return attempt();
-    } catch (error) {
-      if (!(error instanceof NotReady)) throw error;
-      await error.ready;
-    }
-  }
-}
 
 /**
  * The open file that a request is for. The kernel has one cache of pages for each path, so once a restore has

@@ -23,7 +23,7 @@ export function datasetPrefix(dataset: string): ByteString {
   throw new VarveError('usage', `${JSON.stringify(dataset)} cannot name a dataset`, hint);
 }
 
-export function checkSizes(key: ByteString, value: Uint8Array | undefined): void {
+export function checkSizes(key: ByteString, value: ByteString | undefined): void {
   if (key.length > MAX_KEY_BYTES) {
     throw new VarveError('usage', `a key of ${key.length} bytes is over the limit of ${MAX_KEY_BYTES}`);
   }
@@ -46,12 +46,15 @@ export function splitKey(stored: ByteString): { dataset: string; key: Buffer } {
   return { dataset: toText(name), key: toBuffer(stored.slice(end + 1)) };
 }
 
-export function encodeValue(store: Store, value: Uint8Array): Buffer {
+export function encodeValue(store: Store, value: ByteString): Buffer {
   if (value.length > MAX_INLINE_BYTES)
-    return new ByteWriter(40).byte(FORM.blob).hex(store.put(value)).finish();
+    return new ByteWriter(40)
+      .byte(FORM.blob)
+      .hex(store.put(toBuffer(value)))
+      .finish();
   const stored = Buffer.allocUnsafe(1 + value.length);
   stored[0] = FORM.inline;
-  stored.set(value, 1);
+  stored.write(value, 1, 'latin1');
   return stored;
 }
 

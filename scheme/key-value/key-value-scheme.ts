@@ -5,37 +5,24 @@ import type { Store } from '../../store/store.js';
 import { MerkleMap } from '../map/merkle-map.js';
 import type { MapEdit } from '../map/mutator.js';
 import type { Scheme } from '../scheme.js';
+import type { KeyValueChange, KeyValueConflict } from './differences.js';
 import { blobOf, encodeValue, readValue, splitKey, UNDECIDED } from './entry.js';
 
 /** New values by the keys of `entry.ts`. Undefined deletes. */
-export type KeyValueEdit = ReadonlyMap<ByteString, Uint8Array | undefined>;
-
-/** A side that lacks the key is undefined, which is not the same as an empty value. */
-export interface KeyValueChange {
-  dataset: string;
-  key: Buffer;
-  before: Buffer | undefined;
-  after: Buffer | undefined;
-}
-
-/** A key that the two sides changed in different ways. `base` is also undefined where merge bases disagree. */
-export interface KeyValueConflict {
-  dataset: string;
-  key: Buffer;
-  base: Buffer | undefined;
-  ours: Buffer | undefined;
-  theirs: Buffer | undefined;
-}
+export type KeyValueEdit = ReadonlyMap<ByteString, ByteString | undefined>;
 
 /** The value that settles a conflict. Undefined deletes the key. */
 export interface KeyValueResolution {
-  value: Uint8Array | undefined;
+  value: ByteString | undefined;
 }
 
 const same = (a: Buffer | undefined, b: Buffer | undefined): boolean => (a && b ? a.equals(b) : a === b);
 
 const valueOrNone = (store: Store, stored: Buffer | undefined): Buffer | undefined =>
   stored === undefined || stored.equals(UNDECIDED) ? undefined : readValue(store, stored);
+
+const encodedOrNone = (store: Store, value: ByteString | undefined): Buffer | undefined =>
+  value === undefined ? undefined : encodeValue(store, value);
 
 /** Roots that are named datasets of ordered keys and values. A dataset exists while it holds a key. */
 export const keyValueScheme: Scheme<KeyValueEdit, KeyValueChange, KeyValueConflict, KeyValueResolution> = {
@@ -47,7 +34,7 @@ export const keyValueScheme: Scheme<KeyValueEdit, KeyValueChange, KeyValueConfli
     function* edits(): Generator<MapEdit> {
       for (const key of [...edit.keys()].sort()) {
         const value = edit.get(key);
-        yield { key, value: value && encodeValue(store, value) };
+        yield { key, value: encodedOrNone(store, value) };
       }
     }
     return new MerkleMap(store, root).edit(edits()).root as Hash;
@@ -73,7 +60,7 @@ export const keyValueScheme: Scheme<KeyValueEdit, KeyValueChange, KeyValueConfli
         if (choice === undefined) conflicts.push(conflict);
         else if (choice === 'theirs') yield { key, value: after };
         else if (choice === 'neither') yield { key, value: UNDECIDED };
-        else if (choice !== 'ours') yield { key, value: choice.value && encodeValue(store, choice.value) };
+        else if (choice !== 'ours') yield { key, value: encodedOrNone(store, choice.value) };
       }
     }
     return { root: ours.edit(edits()).root as Hash, conflicts };

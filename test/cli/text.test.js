@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { decodeName, encodeName, quoteName } from '#varve/cli/text.js';
+import { decodeName, encodeName } from '#varve/base/names.js';
+import { quoteName } from '#varve/cli/text.js';
 
 const name = fc
   .array(fc.oneof(fc.uint8Array({ maxLength: 3 }), fc.string({ unit: 'binary', maxLength: 3 })))

@@ -21,7 +21,7 @@ const filesystem = () => ({
 const keyValue = () => ({
   scheme: keyValueScheme,
   edit: (place, state) =>
-    new Map([[`set ${place % 3}\0${'key'.repeat(80)} ${place}`, content(place, state)]]),
+    new Map([[`set ${place % 3}\0${'key'.repeat(80)} ${place}`, content(place, state).toString('latin1')]]),
 });
 
 for (const factory of [filesystem, keyValue]) {

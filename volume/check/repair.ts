@@ -14,6 +14,7 @@ import { filesystemScheme } from '../../scheme/filesystem/filesystem-scheme.js';
 import { LOST_AND_FOUND, salvageTree } from '../../scheme/filesystem/salvage.js';
 import { type Hash, shortHash } from '../../store/hash.js';
 import { asideFolder } from '../../store/repair/files.js';
+import { builtInScheme } from '../built-in-schemes.js';
 import { hasBufferedChanges } from '../claimed-branch.js';
 import type { Repository } from '../repository.js';
 import { type IdleBranch, idleBuffers, lockBranch } from './buffers.js';
@@ -117,13 +118,14 @@ function salvage(check: VolumeCheck, options: RepairOptions): boolean {
 
 /** Returns a check of the store as it is afterwards, which the caller closes. */
 export function repairVolume(access: StoreAccess, options: RepairOptions): Promise<VolumeCheck> {
-  checkStore(access, filesystemScheme);
+  const scheme = builtInScheme(access);
+  checkStore(access, scheme);
   return new StoreRepair<VolumeCheck>(
     access,
     {
-      scheme: filesystemScheme,
+      scheme,
       check: (checkOptions) => VolumeCheck.of(access, checkOptions),
-      salvage: (check) => salvage(check, options),
+      salvage: (check) => scheme === filesystemScheme && salvage(check, options),
     },
     options,
   ).run();

@@ -11,6 +11,7 @@ import { damagedFiles, type Loss } from '../../scheme/filesystem/damage.js';
 import { filesystemScheme } from '../../scheme/filesystem/filesystem-scheme.js';
 import type { TreePath } from '../../scheme/filesystem/tree.js';
 import type { Hash } from '../../store/hash.js';
+import { builtInScheme } from '../built-in-schemes.js';
 import { Repository } from '../repository.js';
 import { checkBuffers } from './buffers.js';
 
@@ -26,10 +27,11 @@ export interface TouchedFile {
 /** A finished check of a filesystem store, with the names of the files that damage touches. Close it. */
 export class VolumeCheck extends StoreCheck<Repository> {
   static of(access: StoreAccess, options: CheckOptions = {}): VolumeCheck {
-    checkStore(access, filesystemScheme);
+    const scheme = builtInScheme(access);
+    checkStore(access, scheme);
     const check = new VolumeCheck();
     try {
-      check.run(access, () => attachRemotes(new Repository(access, filesystemScheme)), options);
+      check.run(access, () => attachRemotes(new Repository(access, scheme)), options);
       for (const read of [readRemotes, readPeers]) check.checkSettings(() => read(access.path));
       check.#nameFiles();
       if (check.inspection !== undefined) checkBuffers(check.inspection.versions, check.findings);
@@ -82,7 +84,7 @@ export class VolumeCheck extends StoreCheck<Repository> {
       CREATE TABLE named (node PRIMARY KEY) WITHOUT ROWID;
       CREATE TABLE sightings (path, lost, branch, version, UNIQUE (path, lost, branch))`);
     try {
-      if (this.inspection !== undefined) this.#findSightings(this.inspection);
+      if (this.inspection?.versions.scheme === filesystemScheme) this.#findSightings(this.inspection);
     } catch (error) {
       if (codeOf(error) !== 'unavailable') throw error;
       this.findings.report('tree', `not every damaged file can be named: ${reasonOf(error)}`);

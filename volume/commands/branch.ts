@@ -1,6 +1,6 @@
 import { VarveError } from '../../base/errors.js';
-import { checkNewName, moveBranch, unknownName } from '../../dag/named-refs.js';
-import { DEFAULT_BRANCH_REF, REF } from '../../dag/ref-names.js';
+import { checkNewName, moveBranch, newBranch, unknownName } from '../../dag/named-refs.js';
+import { DEFAULT_BRANCH_REF } from '../../dag/ref-names.js';
 import type { RefChange } from '../../dag/refs.js';
 import { resolveRevision } from '../../dag/revision.js';
 import type { Hash } from '../../store/hash.js';
@@ -12,12 +12,6 @@ export interface BranchResult {
   /** Null before its first snapshot. */
   id: Hash | null;
 }
-
-/** The changes that make a branch. */
-export const newBranch = (name: string, head: Hash | undefined, root: Hash): RefChange[] => [
-  { name: REF.work + name, before: undefined, after: root },
-  ...(head === undefined ? [] : [{ name: REF.head + name, before: undefined, after: head }]),
-];
 
 /** The changes that rename a branch, which stays the default one if it was. */
 export function renamedBranch(repository: Repository, from: string, to: string): RefChange[] {

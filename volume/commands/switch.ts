@@ -1,12 +1,11 @@
 import { VarveError } from '../../base/errors.js';
 import { didYouMean } from '../../base/spelling.js';
-import { checkNewName, namesUnder } from '../../dag/named-refs.js';
+import { checkNewName, namesUnder, newBranch } from '../../dag/named-refs.js';
 import { DEFAULT_BRANCH_REF, REF } from '../../dag/ref-names.js';
 import type { RefChange } from '../../dag/refs.js';
 import { resolveRevision } from '../../dag/revision.js';
 import type { Hash } from '../../store/hash.js';
 import type { Repository } from '../repository.js';
-import { newBranch } from './branch.js';
 import type { Command } from './command.js';
 
 export interface SwitchRequest {

@@ -1,11 +1,10 @@
 // The two ends of `varve try`: a fork of the working state, and taking its changes back in.
-import { checkNewName } from '../../dag/named-refs.js';
+import { checkNewName, newBranch } from '../../dag/named-refs.js';
 import { REF } from '../../dag/ref-names.js';
 import type { ConflictReason } from '../../scheme/filesystem/merge/conflict.js';
 import { mergeTrees } from '../../scheme/filesystem/merge/merge-trees.js';
 import type { TreePath } from '../../scheme/filesystem/tree.js';
 import type { Hash } from '../../store/hash.js';
-import { newBranch } from './branch.js';
 import type { Command } from './command.js';
 
 /** Makes a branch of the working state as it is. It is not an operation, since the fork does not last. */

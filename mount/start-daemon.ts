@@ -2,8 +2,8 @@ import { spawn } from 'node:child_process';
 import { closeSync, openSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { fromWire, VarveError, type WireError } from '../base/errors.js';
-import { daemonLog, type MountInfo } from '../mount/control/protocol.js';
-import type { DaemonOptions } from '../mount/daemon.js';
+import { daemonLog, type MountInfo } from './control/protocol.js';
+import type { DaemonOptions } from './daemon.js';
 
 export type DaemonAnswer = { info: MountInfo } | { error: WireError };
 

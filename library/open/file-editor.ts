@@ -1,0 +1,139 @@
+import { constants } from 'node:fs';
+import type { ByteString } from '../../base/bytes.js';
+import { VarveError } from '../../base/errors.js';
+import { encodeName } from '../../base/names.js';
+import { PosixError, whenReady } from '../../base/posix-error.js';
+import { type InodeId, isDirectory, isFile, isSymlink, ROOT_ID } from '../../scheme/filesystem/inode.js';
+import { FileData } from '../../volume/posix/file-data.js';
+import { Metadata } from '../../volume/posix/metadata.js';
+import { Names } from '../../volume/posix/names.js';
+import type { NewInode } from '../../volume/posix/new-inode.js';
+import { lookup } from '../../volume/posix/reading.js';
+import { attributesOf } from '../../volume/posix/working-state.js';
+import type { Workspace } from '../../volume/workspace.js';
+import type { FileContent } from '../volume.js';
+import { existing, namesOf, resolveNames } from './file-reader.js';
+
+const PIECE_BYTES = 2 ** 20;
+
+const owned = (mode: number): NewInode => ({
+  mode,
+  uid: process.getuid?.() ?? 0,
+  gid: process.getgid?.() ?? 0,
+});
+
+function checkedMode(mode: number): number {
+  if (Number.isInteger(mode) && mode >= 0 && mode <= 0o7777) return mode;
+  throw new VarveError('usage', `${mode} is not a mode`, 'give the permission bits, such as 0o644');
+}
+
+function bytesOf(piece: unknown): Uint8Array {
+  if (typeof piece === 'string') return Buffer.from(piece);
+  if (piece instanceof Uint8Array) return piece;
+  throw new VarveError('usage', "a file's content must be text or bytes");
+}
+
+/** Changes files by path. Each step is run again until the workspace is ready for it, so each may be repeated. */
+export class FileEditor {
+  readonly #workspace: Workspace;
+  readonly #names: Names;
+  readonly #data: FileData;
+  readonly #metadata: Metadata;
+
+  constructor(workspace: Workspace) {
+    this.#workspace = workspace;
+    this.#names = new Names(workspace);
+    this.#data = new FileData(workspace);
+    this.#metadata = new Metadata(workspace);
+  }
+
+  /** The old content stays until the first of the new has arrived. */
+  async write(path: string, content: FileContent, mode: number, append: boolean): Promise<void> {
+    const wanted = owned(constants.S_IFREG | checkedMode(mode));
+    const isStream = typeof content === 'object' && content !== null && !(content instanceof Uint8Array);
+    const open = (): Promise<InodeId> => whenReady(() => this.#openFile(path, wanted, append));
+    let id: InodeId | undefined;
+    for await (const piece of isStream ? content : [content]) {
+      const bytes = bytesOf(piece);
+      const file = id ?? (await open());
+      id = file;
+      for (let start = 0; start < bytes.length; start += PIECE_BYTES) {
+        const part = bytes.subarray(start, start + PIECE_BYTES);
+        await whenReady(() => this.#data.write(file, attributesOf(this.#workspace.view, file).size, part));
+      }
+    }
+    if (id === undefined) await open();
+  }
+
+  async mkdir(path: string): Promise<void> {
+    await whenReady(() => this.#makeDirectories(namesOf(path)));
+  }
+
+  async symlink(target: string, path: string): Promise<void> {
+    const link = { ...owned(constants.S_IFLNK | 0o777), target: encodeName(target) };
+    await whenReady(() => this.#names.create(...this.#slot(path, true), link));
+  }
+
+  async chmod(path: string, mode: number): Promise<void> {
+    await whenReady(() => {
+      const inode = existing(this.#workspace.view, path);
+      if (isSymlink(inode)) throw new PosixError('EOPNOTSUPP');
+      this.#metadata.set(inode.id, { mode: checkedMode(mode) });
+    });
+  }
+
+  async rename(from: string, to: string): Promise<void> {
+    await whenReady(() => this.#names.rename(...this.#slot(from, false), ...this.#slot(to, false)));
+  }
+
+  /** Depth first, with no recursion, and one entry at a time. */
+  async remove(path: string, recursive: boolean): Promise<void> {
+    const stack = [{ slot: this.#slot(path, false), after: '' }];
+    for (let top = stack.at(-1); top !== undefined; top = stack.at(-1)) {
+      const { view } = this.#workspace;
+      const { slot } = top;
+      const inode = lookup(view, ...slot);
+      if (inode === undefined) throw new PosixError('ENOENT');
+      const [child] = recursive && isDirectory(inode) ? view.entries(inode.id, top.after) : [];
+      if (child === undefined) {
+        await whenReady(() => this.#names.remove(...slot, isDirectory(inode)));
+        stack.pop();
+      } else {
+        top.after = child[0];
+        stack.push({ slot: [inode.id, child[0]], after: '' });
+      }
+    }
+  }
+
+  #openFile(path: string, wanted: NewInode, append: boolean): InodeId {
+    const slot = this.#slot(path, true);
+    const old = lookup(this.#workspace.view, ...slot);
+    if (old === undefined) return this.#names.create(...slot, wanted).id;
+    if (!isFile(old)) throw new PosixError(isDirectory(old) ? 'EISDIR' : 'EEXIST');
+    return append ? old.id : this.#metadata.set(old.id, { size: 0 }).id;
+  }
+
+  /** The directory and the last name of a path. */
+  #slot(path: string, makesDirectories: boolean): [InodeId, ByteString] {
+    const names = namesOf(path);
+    const name = names.pop();
+    if (name === undefined) throw new PosixError('EISDIR');
+    const directory = makesDirectories
+      ? this.#makeDirectories(names)
+      : resolveNames(this.#workspace.view, names)?.id;
+    if (directory === undefined) throw new PosixError('ENOENT');
+    return [directory, name];
+  }
+
+  #makeDirectories(names: ByteString[]): InodeId {
+    let id = ROOT_ID;
+    for (const name of names) {
+      const next =
+        lookup(this.#workspace.view, id, name) ??
+        this.#names.create(id, name, owned(constants.S_IFDIR | 0o755));
+      if (!isDirectory(next)) throw new PosixError('ENOTDIR');
+      id = next.id;
+    }
+    return id;
+  }
+}
