@@ -13,6 +13,8 @@ import {
   socketName,
 } from './protocol.js';
 
+const LINGER_MILLISECONDS = 5000;
+
 export interface ControlServer {
   /** Takes no more connections, answers what was asked, and hangs up. */
   close(): Promise<void>;
@@ -79,7 +81,8 @@ export async function serveControl(
         server.close();
         address.close();
         await Promise.all(pending);
-        for (const client of clients) client.destroySoon();
+        // A client that wrote to a closed socket would lose the answers that it had not read yet.
+        for (const client of clients) client.setTimeout(LINGER_MILLISECONDS, () => client.destroy()).end();
       }
     },
   };
