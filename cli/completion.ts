@@ -78,8 +78,7 @@ async function refNames(kinds: string[], start: string, directory: string): Prom
 async function candidates(line: Line, typed: string, directory: string): Promise<readonly unknown[]> {
   const { name, command, options, open } = line;
   if (line.isPastDashes) return [];
-  if (open === undefined && typed.startsWith('-'))
-    return [...Object.keys(options), 'help'].map((each) => `--${each}`);
+  if (open === undefined && typed.startsWith('-')) return Object.keys(options).map((each) => `--${each}`);
   if (open === undefined && name === undefined) return Object.keys(COMMANDS);
   const placeholders = command?.operands?.split(' ') ?? [];
   const last = placeholders.at(-1);

@@ -1,9 +1,16 @@
-import yargs, { type Argv, type Options } from 'yargs';
+// Options are declared as yargs takes them, and yargs writes the help. Node's own tokenizer reads the words,
+// because loading yargs takes longer than a whole snapshot.
+import { parseArgs } from 'node:util';
+import type { Options } from 'yargs';
 import { VarveError } from '../base/errors.js';
+import { didYouMean } from '../base/spelling.js';
 import type { Command, Invocation } from './command.js';
 import { ALIASES, COMMANDS, commandNamed } from './commands.js';
 
 declare const VARVE_VERSION: string;
+
+type Declared = Record<string, Options>;
+type Flags = Record<string, string | boolean | undefined>;
 
 export const GLOBAL_OPTIONS = {
   directory: {
@@ -14,7 +21,9 @@ export const GLOBAL_OPTIONS = {
   json: { type: 'boolean', describe: 'Print the result as JSON' },
   'passphrase-file': { type: 'string', describe: "Read an encrypted store's passphrase from this file" },
   debug: { type: 'boolean', describe: 'Show the stack trace of an error' },
-} as const satisfies Record<string, Options>;
+  help: { alias: 'h', type: 'boolean', describe: 'Show help' },
+  version: { type: 'boolean', describe: 'Show the version' },
+} as const satisfies Declared;
 
 export interface GlobalFlags {
   directory?: string;
@@ -24,37 +33,56 @@ export interface GlobalFlags {
 
 export interface Parsed {
   command: Command;
-  invocation: Invocation<Record<string, unknown> & GlobalFlags>;
+  invocation: Invocation<Flags & GlobalFlags>;
 }
 
-const usageError = (message: string, name = ''): VarveError =>
-  new VarveError('usage', message, `run \`varve ${name && `${name} `}--help\``);
+const usageError = (message: string, name: string | undefined, hint?: string): VarveError =>
+  new VarveError('usage', message, hint ?? `run \`varve ${name === undefined ? '' : `${name} `}--help\``);
 
 export const synopsis = (name: string, { operands, rest }: Command): string =>
   ['varve', name, '[OPTIONS]', operands, rest && `[-- ${rest}]`].filter(Boolean).join(' ');
 
-/** A switch never swallows the next word, and any other option always does, even one that starts with a dash. */
-function withArity(options: Record<string, Options>): Record<string, Options> {
-  const arity = (option: Options): Options => ({ ...option, nargs: option.type === 'boolean' ? 0 : 1 });
-  return Object.fromEntries(Object.entries(options).map(([name, option]) => [name, arity(option)]));
+/** A switch never takes the next word, and any other option always does, even one that starts with a dash. */
+function tokenize(args: string[], declared: Declared) {
+  const entries = Object.entries(declared).map(([name, { type, alias }]) => {
+    const short = typeof alias === 'string' ? { short: alias } : {};
+    return [name, { type: type === 'boolean' ? 'boolean' : 'string', ...short }] as const;
+  });
+  return parseArgs({ args, options: Object.fromEntries(entries), strict: false, tokens: true }).tokens;
 }
 
-/** The first word that is neither an option nor the value of a global one. */
-function commandWord(args: string[]): string | undefined {
-  const options: [string, Options][] = Object.entries(GLOBAL_OPTIONS);
-  const valued = options.flatMap(([name, { type, alias }]) =>
-    type === 'boolean' ? [] : [`--${name}`, `-${alias}`],
-  );
-  return args.find((word, index) => !word.startsWith('-') && !valued.includes(args[index - 1] ?? ''));
+function flagValue(
+  name: string | undefined,
+  declared: Declared,
+  key: string,
+  typed: string,
+  value?: string,
+): string | boolean {
+  const option = Object.hasOwn(declared, key) ? declared[key] : undefined;
+  if (option === undefined) {
+    const hint = typed.startsWith('--')
+      ? didYouMean(
+          typed,
+          Object.keys(declared).map((each) => `--${each}`),
+        )
+      : undefined;
+    throw usageError(`${name ?? 'varve'} has no option ${typed}`, name, hint);
+  }
+  if (option.type === 'boolean') {
+    if (value !== undefined) throw usageError(`${typed} takes no value`, name);
+    return true;
+  }
+  if (value === undefined) throw usageError(`${typed} needs a value`, name);
+  if (option.choices?.includes(value) !== false) return value;
+  throw usageError(`${typed} must be ${option.choices?.join(' or ')}, and not "${value}"`, name);
 }
 
-function describe(parser: Argv, name: string, command: Command): Argv {
-  parser.usage(
-    [synopsis(name, command), `${command.summary}.`, command.details].filter(Boolean).join('\n\n'),
-  );
-  parser.options(withArity(command.options ?? {})).strictCommands(false);
-  parser.group(Object.keys(command.options ?? {}), `Options of ${name}:`);
-  return parser.example(command.examples);
+function checkConflicts(name: string, declared: Declared, flags: Flags): void {
+  for (const [key, { conflicts = [] }] of Object.entries(declared)) {
+    const other = [conflicts as string | string[]].flat().find((each) => flags[each] !== undefined);
+    if (flags[key] !== undefined && other !== undefined)
+      throw usageError(`--${key} and --${other} cannot go together`, name);
+  }
 }
 
 function checkOperands(name: string, { operands: pattern = '' }: Command, operands: string[]): void {
@@ -66,61 +94,41 @@ function checkOperands(name: string, { operands: pattern = '' }: Command, operan
   if (extra !== undefined) throw usageError(`${name} does not take the argument "${extra}"`, name);
 }
 
-/** Returns the text to print instead when help or the version was asked for. */
-export async function parseArguments(args: string[]): Promise<Parsed | string> {
-  const name = commandNamed(commandWord(args) ?? '') ?? '';
-  const isKnown = name !== '';
-  const parser = yargs()
-    .scriptName('varve')
-    .locale('en')
-    .parserConfiguration({
-      'boolean-negation': false,
-      'camel-case-expansion': false,
-      'dot-notation': false,
-      'duplicate-arguments-array': false,
-      'nargs-eats-options': true,
-      'parse-numbers': false,
-      'parse-positional-numbers': false,
-      'populate--': true,
-    })
-    .usage('varve COMMAND [OPTIONS]\n\nA directory that remembers: mount it, use it, snapshot it.')
-    .options(withArity(GLOBAL_OPTIONS))
-    .version(VARVE_VERSION)
-    .alias('help', 'h')
-    .strictOptions()
-    .wrap(Math.min(110, process.stdout.columns || 100))
-    .fail((message, error) => {
-      throw usageError(lowerFirst(message ?? error.message).replace(/\s*\n\s*/g, ' '), name);
-    });
-
-  let command: Command | undefined;
-  for (const [each, load] of Object.entries(COMMANDS)) {
-    if (isKnown && each !== name) continue;
-    const loaded = (await load()).default;
-    const aliases = Object.keys(ALIASES).filter((alias) => ALIASES[alias] === each);
-    parser.command([each, ...aliases], loaded.summary, (inner) => describe(inner, each, loaded));
-    if (isKnown) command = loaded;
-  }
-  if (!isKnown) parser.recommendCommands().strictCommands().demandCommand(1, 'no command was given');
-
-  let text = '';
-  // To yargs, a last word "help" asks for help. Here it may be a branch or a file.
-  const guarded = args.map((each) => (isKnown && each === 'help' ? `${each}\0` : each));
-  const unguard = <T>(value: T): T => (value === 'help\0' ? ('help' as T) : value);
-  const {
-    _: words,
-    '--': after = [],
-    ...flags
-  } = await parser.parseAsync(guarded, {}, (_error, _argv, output) => {
-    text = output;
-  });
-  if (text !== '') return text;
-  if (command === undefined) throw usageError('no command was given');
-  const [given, rest] = [words.slice(1).map(String).map(unguard), (after as string[]).map(unguard)];
-  const operands = command.rest === undefined ? [...given, ...rest.splice(0)] : given;
-  checkOperands(name, command, operands);
-  const values = Object.fromEntries(Object.entries(flags).map(([key, value]) => [key, unguard(value)]));
-  return { command, invocation: { flags: values, operands, rest } };
+function knownCommand(word: string | undefined): string | undefined {
+  const name = word === undefined ? undefined : commandNamed(word);
+  if (word === undefined || name !== undefined) return name;
+  const hint = didYouMean(word, [...Object.keys(COMMANDS), ...Object.keys(ALIASES)]);
+  throw usageError(`there is no command "${word}"`, undefined, hint);
 }
 
-const lowerFirst = (text: string): string => text.charAt(0).toLowerCase() + text.slice(1);
+const helpFor = async (name: string | undefined): Promise<string> =>
+  (await import('./help.js')).helpText(name);
+
+/** Returns the text to print instead when help or the version was asked for. */
+export async function parseArguments(args: string[]): Promise<Parsed | string> {
+  const [word, topic] = tokenize(args, GLOBAL_OPTIONS).flatMap((token) =>
+    token.kind === 'positional' ? [token.value] : [],
+  );
+  if (word === 'help') return helpFor(knownCommand(topic));
+  const name = knownCommand(word);
+  const command = name === undefined ? undefined : (await COMMANDS[name]?.())?.default;
+  const declared: Declared = { ...command?.options, ...GLOBAL_OPTIONS };
+  const flags: Flags = {};
+  const [given, rest]: [string[], string[]] = [[], []];
+  let words = given;
+  for (const token of tokenize(args, declared)) {
+    if (token.kind === 'option')
+      flags[token.name] = flagValue(name, declared, token.name, token.rawName, token.value);
+    else if (token.kind === 'positional') words.push(token.value);
+    else if (command?.rest !== undefined && given.length > 0) words = rest;
+  }
+  if (flags.help) return helpFor(name);
+  if (flags.version) return VARVE_VERSION;
+  if (name === undefined || command === undefined) throw usageError('no command was given', undefined);
+  checkConflicts(name, declared, flags);
+  for (const [key, option] of Object.entries(declared))
+    if ('default' in option) flags[key] ??= option.default;
+  const operands = given.slice(1);
+  checkOperands(name, command, operands);
+  return { command, invocation: { flags, operands, rest } };
+}

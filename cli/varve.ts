@@ -3,13 +3,13 @@ import { commandLine, hostPath, workingDirectory } from './environment.js';
 import { reportFailure } from './failure.js';
 import { mountCommandFor } from './fstab.js';
 import { Output } from './output.js';
+import { parseArguments } from './parser.js';
 import { PASSPHRASE } from './passphrase.js';
 import { Target } from './target.js';
 
 async function run(args: string[]): Promise<number> {
-  // First, because yargs cannot be loaded in a directory that is gone.
   const here = workingDirectory();
-  const parsed = await (await import('./parser.js')).parseArguments(mountCommandFor(args) ?? args);
+  const parsed = await parseArguments(mountCommandFor(args) ?? args);
   const output = new Output(typeof parsed !== 'string' && parsed.invocation.flags.json === true);
   let target: Target | undefined;
   try {

@@ -4,6 +4,8 @@ import { fileURLToPath } from 'node:url';
 export const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
 const VARVE = `${CHECKOUT}dist/bin/varve.js`;
 const ENVIRONMENT = { ...process.env, RESTIC_PASSWORD: 'bench', VARVE_PASSPHRASE: 'bench', LC_ALL: 'C' };
+// With this set, Node parses a file of certificates before it runs any program.
+delete ENVIRONMENT.NODE_EXTRA_CA_CERTS;
 
 /** Runs a program to its end, and gives its output. A failure ends the benchmark. */
 export function run(program, ...args) {

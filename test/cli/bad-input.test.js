@@ -79,17 +79,18 @@ test('an unknown revision is refused, and nothing changes', (t) => {
 test('wrong usage exits with 2', () => {
   const wrong = [
     [[], /no command/],
-    [['snapshto'], /did you mean snapshot/i],
-    [['constructor'], /unknown command/],
-    [['status', '--nope'], /unknown argument: nope/],
+    [['snapshto'], /no command "snapshto"/, /did you mean "snapshot"/],
+    [['constructor'], /no command "constructor"/],
+    [['status', '--jsno'], /status has no option --jsno/, /did you mean "--json"/],
+    [['status', '--json=no'], /--json takes no value/],
     [['mount'], /mount needs DIR/],
     [['init', 'a', 'b'], /does not take the argument "b"/],
-    [['snapshot', '-m'], /arguments following: m/],
-    [['mount', 'w', '--driver', 'x'], /invalid values/],
-    [['mount', 'w', '--at', 'a', '--branch', 'b'], /mutually exclusive/],
+    [['snapshot', '-m'], /-m needs a value/],
+    [['mount', 'w', '--driver', 'x'], /--driver must be kernel or fuse-native/],
+    [['mount', 'w', '--at', 'a', '--branch', 'b'], /--branch and --at cannot go together/],
     [['mount', ''], /a path is empty/],
   ];
-  for (const [args, message] of wrong) assertRefused(varve(args), 2, message);
+  for (const [args, ...expected] of wrong) assertRefused(varve(args), 2, ...expected);
 });
 
 test('help and the version succeed, and only --debug shows a stack', () => {
