@@ -54,6 +54,7 @@ export class ObjectUpload implements Upload {
   #added = 0;
   #isListing = false;
   /** A version enters the index only with the heads, so one that is listed has its tree or is marked. */
+  readonly #withheld: IndexEntry[][] = [];
   #hasVersions = false;
 
   constructor(target: UploadTarget) {
@@ -83,6 +84,7 @@ export class ObjectUpload implements Upload {
     const rest = [...this.#builders.data.take(), ...this.#builders.structure.take()];
     if (rest.length > 0) await this.#packs.start(() => this.#send(rest));
     await this.#packs.finish();
+    for (const entries of this.#withheld.splice(0)) this.#note(entries);
     await this.#list(Math.max(MIN_MERGE_ENTRIES, 4 * this.#added), (state) => {
       const [heads, retired] = [{ ...state.heads }, [...state.retired]];
       for (const { name, before, after, isForced } of changes) {
@@ -111,9 +113,11 @@ export class ObjectUpload implements Upload {
   }
 
   async #send(records: Buffer[]): Promise<void> {
+    const mayHoldVersions = this.#hasVersions;
     const { name, bytes, entries } = buildPack(records.splice(0));
     await this.#target.backend.write(packObject(name), bytes);
-    this.#note(entries);
+    if (mayHoldVersions) this.#withheld.push(entries);
+    else this.#note(entries);
   }
 
   #note(entries: IndexEntry[]): void {
@@ -122,7 +126,7 @@ export class ObjectUpload implements Upload {
   }
 
   async #checkpoint(): Promise<void> {
-    if (!this.#target.isResumable || this.#isListing || this.#hasVersions) return;
+    if (!this.#target.isResumable || this.#isListing) return;
     this.#isListing = true;
     await this.#list(0, (state) => state);
     this.#isListing = false;
