@@ -13,6 +13,15 @@ export function sameMetadata(a: Attributes, b: Attributes): boolean {
   return true;
 }
 
+/** For one inode in two trees: whether its names, its stored content and its metadata are as they were. */
+export const sameButForTimes = (a: Inode, b: Inode): boolean =>
+  a.size === b.size &&
+  a.target === b.target &&
+  a.rdev === b.rdev &&
+  sameRoot(a.content, b.content) &&
+  sameRoot(a.links, b.links) &&
+  sameMetadata(a, b);
+
 /**
  * Whether two inodes that are not directories hold the same thing. `tree` is any tree of their store. Equal
  * bytes may be chunked differently, or be zeros against a hole, so chunks that differ are read.

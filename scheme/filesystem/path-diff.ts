@@ -1,6 +1,6 @@
 import type { ByteString } from '../../base/bytes.js';
 import { damaged } from '../../base/errors.js';
-import { sameContent, sameMetadata } from './compare.js';
+import { sameButForTimes, sameContent, sameMetadata } from './compare.js';
 import type { Entry } from './directory-tree.js';
 import { type Inode, type InodeId, isDirectory, ROOT_ID, typeOf } from './inode.js';
 import { type EntryChange, joinPath, type Tree, type TreePath } from './tree.js';
@@ -50,7 +50,7 @@ class PathDiff {
 
   *steps(): Steps {
     for (const { before, after } of this.#from.diffInodes(this.#to)) {
-      if (before !== undefined && after !== undefined) this.#markPathsTo(after);
+      if (before && after && !sameButForTimes(before, after)) this.#markPathsTo(after);
     }
     const top = (tree: Tree): Place => ({ path: '', inode: tree.linkedInode(ROOT_ID) });
     yield this.#compare(top(this.#from), top(this.#to));

@@ -2,19 +2,22 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
 import { isDirectory, isFile } from '#varve/scheme/filesystem/inode.js';
-import { merged, Sketch } from './merge-support.js';
+import { isUntouched } from '#varve/scheme/filesystem/merge/fast-forward.js';
+import { merged, OLD_TIME, Sketch } from './merge-support.js';
 
 const numRuns = Number(process.env.VARVE_TEST_RUNS ?? 200);
 const NAMES = ['a', 'b', 'c'];
 const KINDS =
-  'add add mkdir edit replace binary remake move move move swap remove link chmod xattr symlink'.split(' ');
+  'add add mkdir unpack edit replace binary remake move move move swap remove link chmod xattr symlink'.split(
+    ' ',
+  );
 
 const steps = (kinds = KINDS, minLength = 0) =>
   fc.array(fc.tuple(fc.constantFrom(...kinds), fc.nat(99), fc.nat(99), fc.constantFrom(...NAMES)), {
     minLength,
     maxLength: minLength + 6,
   });
-const start = steps(['add', 'add', 'add', 'mkdir', 'mkdir', 'link'], 8);
+const start = steps(['add', 'add', 'add', 'mkdir', 'mkdir', 'unpack', 'link'], 8);
 const isUnder = (path, top) => path === top || path.startsWith(`${top}/`);
 
 /** Plays steps under `top`, passing over those that a filesystem would refuse. All new content is unique. */
@@ -37,6 +40,8 @@ function play(sketch, label, list, top = '') {
         .join('\n');
     const isFree = sketch.at(place) === undefined;
     if (kind === 'add' && isFree) sketch.write(place, `${token}\n1\n2\n3\n4\n`);
+    if (kind === 'unpack' && isFree)
+      sketch.write(`${place}/a`, `${token}\n`).write(`${place}/${name}${name}/b`, token);
     if (kind === 'mkdir' && isFree) sketch.mkdir(place);
     if (kind === 'symlink' && (isFree || isFile(sketch.at(place)))) sketch.symlink(place, token);
     if (kind === 'edit' && file) sketch.write(file, edited());
@@ -112,6 +117,29 @@ test('merging with the base or with itself changes nothing', () => {
       assert.deepEqual(reasons, []);
       assert.deepEqual(whole(result), whole(side));
       if (ours === side) assert.equal(result.tree.root, side.tree.root);
+    }
+  });
+});
+
+test('streaming gives the tree, the conflicts and the new times that listing every name gives', () => {
+  const outcome = (sides, streams) => {
+    const { result, reasons } = merged(...sides, { streams });
+    const stamped = [...result.walk()].filter(([, inode]) => isFile(inode) && inode.mtime !== OLD_TIME);
+    return { ...whole(result), reasons, stamped: stamped.map(([path]) => path), result };
+  };
+  forAllMerges((base, ours, theirs) => {
+    const [streamed, listed] = [true, false].map((streams) => outcome([base, ours, theirs], streams));
+    const isForward = isUntouched(base.tree, ours.tree);
+    for (const key of ['files', 'metadata', 'links', 'reasons', ...(isForward ? [] : ['stamped'])])
+      assert.deepEqual(streamed[key], listed[key], key);
+  });
+  // A fast-forward may spare a file that the long way stamps, but only if its path holds what it did.
+  forAllMerges((base, _, theirs) => {
+    const [streamed, listed] = [true, false].map((streams) => outcome([base, base, theirs], streams));
+    for (const path of listed.stamped.filter((each) => !streamed.stamped.includes(each))) {
+      const [old, inode] = [base.at(path), streamed.result.at(path)];
+      const isInMovedDirectory = base.tree.inode(inode.id) !== undefined;
+      assert.ok(isInMovedDirectory || (old && base.read(path) === theirs.read(path)), path);
     }
   });
 });

@@ -42,6 +42,10 @@ export class Items {
   /** Grows as more are asked for. */
   readonly all: Item[] = [];
   readonly root: Item;
+  /** Directories that one side added whole. What they hold has no items. */
+  readonly folded = new Map<Item, { side: Side; id: InodeId }>();
+  /** Whether a side seems to have deleted a file that the other edited. */
+  readonly hasLostEdits: boolean;
   readonly #changes: Record<Side, SideChanges>;
   readonly #directories: Record<Role, Map<InodeId, Item>> = {
     base: new Map(),
@@ -50,19 +54,22 @@ export class Items {
   };
   readonly #files = new Set<InodeId>();
 
-  constructor(trees: Trees) {
+  constructor(trees: Trees, folds: boolean) {
     const { base, ours, theirs } = trees;
     this.trees = trees;
     this.#changes = {
-      ours: new SideChanges(base, ours, theirs),
-      theirs: new SideChanges(base, theirs, ours),
+      ours: new SideChanges(base, ours, theirs, folds),
+      theirs: new SideChanges(base, theirs, ours, folds),
     };
-    for (const side of SIDES) this.#changes[side].findEdited(this.#changes[otherSide(side)]);
+    this.hasLostEdits = SIDES.map((side) =>
+      this.#changes[side].findEdited(this.#changes[otherSide(side)]),
+    ).includes(true);
     this.root = this.directory('base', ROOT_ID);
     for (const side of SIDES) {
-      const { directories, files, addedDirectories, addedFiles } = this.#changes[side];
+      const { directories, files, addedDirectories, addedFiles, folded } = this.#changes[side];
       for (const id of directories) this.directory('base', id);
       for (const id of addedDirectories) this.directory(side, id);
+      for (const id of folded) this.folded.set(this.directory(side, id), { side, id });
       for (const id of files) this.#includeFile(id);
       for (const spot of addedFiles) this.#add(false, { [side]: spot });
     }
@@ -105,6 +112,19 @@ export class Items {
     for (const [, entry] of inode === undefined ? [] : this.trees.base.entries(inode)) {
       if (isDirectory(entry)) this.directory('base', entry.id);
       else this.#includeFile(entry.id);
+    }
+  }
+
+  /** If the directory is folded, adds its entries. */
+  unfold(directory: Item): void {
+    const fold = this.folded.get(directory);
+    if (fold === undefined) return;
+    this.folded.delete(directory);
+    const { side, id: parent } = fold;
+    for (const [name, entry] of this.trees[side].entries(this.trees[side].linkedInode(parent))) {
+      const { id } = entry;
+      if (isDirectory(entry)) this.folded.set(this.directory(side, id), { side, id });
+      else this.#add(false, { [side]: { parent, name, id } });
     }
   }
 

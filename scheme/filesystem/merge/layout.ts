@@ -119,6 +119,7 @@ export class Layout {
       child.at = { parent: twin, name: present(child.at).name };
       addTo(this.#children, twin, child);
     }
+    for (const directory of [added, twin]) this.#items.unfold(directory);
     this.#items.includeEntries(twin);
     this.#attach(this.#placeNewItems());
   }

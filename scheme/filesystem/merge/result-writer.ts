@@ -4,10 +4,12 @@ import type { Hash } from '../../../store/hash.js';
 import { FileWriter } from '../file-writer.js';
 import { type Inode, type InodeId, typeOf } from '../inode.js';
 import { TreeEditor } from '../tree-editor.js';
+import { walkTree } from '../walk.js';
 import { freeName } from './conflict.js';
 import { type ContentOptions, type MergedInode, mergeInode } from './content.js';
 import { type Item, type Items, samePlace } from './items.js';
 import { linkGroups } from './link-groups.js';
+import { LATEST, newTimes, oldTime } from './new-times.js';
 
 /** A conflict within one inode. */
 export interface InodeDispute extends Pick<MergedInode, 'dispute' | 'disputedFields'> {
@@ -15,9 +17,6 @@ export interface InodeDispute extends Pick<MergedInode, 'dispute' | 'disputedFie
   /** The name of the copy of theirs, in the same directory. */
   copy?: string;
 }
-
-/** Later than any file's time. */
-const LATEST = 2n ** 96n;
 
 /** Edits our tree into the result, leaving alone whatever the merge does not change. */
 export class ResultWriter {
@@ -51,7 +50,12 @@ export class ResultWriter {
     for (const item of arrivals) if (item.rival === undefined) this.#link(item);
     for (const item of arrivals) if (item.rival !== undefined) this.#link(item);
     for (const dispute of this.disputes) if (dispute.dispute === 'unmergeable') this.#putCopy(dispute);
-    this.#stamp();
+    const timeFor = newTimes(this.#oldTimes());
+    for (const inode of this.#foldedArrivals()) this.#copy(inode, timeFor(oldTime(inode)));
+    for (const [id, old] of this.#changed) {
+      const time = timeFor(old);
+      this.#editor.put({ ...present(this.#editor.inode(id)), mtime: time, ctime: time });
+    }
     return this.#editor.finish();
   }
 
@@ -134,11 +138,25 @@ export class ResultWriter {
     this.#changed.set(directory, LATEST);
   }
 
-  /** In their old order, so that a product which was older than its source still is. */
-  #stamp(): void {
-    for (const [id] of [...this.#changed].sort(([, a], [, b]) => Number(a - b))) {
-      const time = now();
-      this.#editor.put({ ...present(this.#editor.inode(id)), mtime: time, ctime: time });
+  /** All that is inside the directories which theirs added whole, parents first. No id of theirs is in use here. */
+  *#foldedArrivals(): Generator<Inode> {
+    const { theirs } = this.#items.trees;
+    for (const { side, id } of this.#items.folded.values()) {
+      if (side === 'ours') continue;
+      for (const { inode, isLeaving } of walkTree(theirs, { path: '', inode: theirs.linkedInode(id) })) {
+        if (!isLeaving && inode.id !== id) yield inode;
+      }
     }
+  }
+
+  *#oldTimes(): Generator<bigint> {
+    yield* this.#changed.values();
+    for (const inode of this.#foldedArrivals()) yield oldTime(inode);
+  }
+
+  #copy(inode: Inode, time: bigint): void {
+    this.#editor.put({ ...inode, mtime: time, ctime: time }, inode.content);
+    for (const { parent, name } of this.#items.trees.theirs.links(inode))
+      this.#editor.setEntry(parent, name, inode.id);
   }
 }

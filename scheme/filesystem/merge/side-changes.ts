@@ -1,10 +1,10 @@
 import type { ByteString } from '../../../base/bytes.js';
-import { sameContent } from '../compare.js';
+import { sameButForTimes, sameContent } from '../compare.js';
 import { type Link, linkKey } from '../directory-tree.js';
-import { blankInode, type InodeId, isDirectory } from '../inode.js';
+import { blankInode, type Inode, type InodeId, isDirectory } from '../inode.js';
 import type { Tree } from '../tree.js';
 import { isAlike } from './content.js';
-import { DirectoryPairs } from './directory-pairs.js';
+import { DirectoryPairs, linkOf } from './directory-pairs.js';
 import { type NamedFile, pairByLikeness } from './likeness.js';
 
 /** One name in one tree, and the inode that it leads to. */
@@ -26,7 +26,20 @@ function* withInodes(tree: Tree, spots: Iterable<Spot>): Generator<NamedFile & {
   for (const spot of spots) yield { spot, name: spot.name, inode: tree.linkedInode(spot.id) };
 }
 
-/** What one side did to the base. Here a file is anything but a directory. */
+function markAncestors(tree: Tree, start: Inode, marked: Set<InodeId>): void {
+  const waiting = [start];
+  for (const inode of waiting) {
+    for (const { parent } of tree.links(inode)) {
+      if (!marked.has(parent)) waiting.push(tree.linkedInode(parent));
+      marked.add(parent);
+    }
+  }
+}
+
+/**
+ * What one side did to the base. Here a file is anything but a directory. With `folds`, a directory that was added
+ * or deleted whole, sharing no inode with anything else, is one change, and what it holds is not listed.
+ */
 export class SideChanges {
   readonly pairs: DirectoryPairs;
   /** Directories and files of the base that may have changed, moved or gone. */
@@ -34,6 +47,8 @@ export class SideChanges {
   readonly files = new Set<InodeId>();
   readonly addedDirectories = new Set<InodeId>();
   readonly addedFiles = new Set<Spot>();
+  /** Those of the added directories whose entries are not listed. */
+  readonly folded = new Set<InodeId>();
   readonly #base: Tree;
   readonly #side: Tree;
   readonly #other: Tree;
@@ -41,20 +56,23 @@ export class SideChanges {
   readonly #fates = new Map<ByteString, Spot | undefined>();
   readonly #gone = new Map<ByteString, Spot>();
 
-  constructor(base: Tree, side: Tree, other: Tree) {
+  constructor(base: Tree, side: Tree, other: Tree, folds: boolean) {
     this.#base = base;
     this.#side = side;
     this.#other = other;
-    for (const { id, before } of base.diffInodes(side)) {
-      if (before !== undefined) (isDirectory(before) ? this.directories : this.files).add(id);
-    }
+    const entangled = this.#scanInodes();
     this.pairs = new DirectoryPairs(base, side, other, [...this.directories]);
     const arrived: InodeId[] = [];
-    for (const id of this.directories) this.#compare(id, this.pairs.successor(id), arrived);
+    for (const id of this.directories) {
+      const successor = this.pairs.successor(id);
+      const isFolded = folds && successor === undefined && !entangled.base.has(id) && !side.inode(id);
+      if (!isFolded) this.#compare(id, successor, arrived);
+    }
     for (const id of arrived) {
       if (this.pairs.origin(id) !== undefined || this.addedDirectories.has(id)) continue;
       this.addedDirectories.add(id);
-      this.#compare(undefined, id, arrived);
+      if (folds && !entangled.side.has(id) && !base.inode(id) && !other.inode(id)) this.folded.add(id);
+      else this.#compare(undefined, id, arrived);
     }
     this.#matchFiles();
   }
@@ -62,11 +80,14 @@ export class SideChanges {
   /** What a name of one of the base's files became. Undefined if it was deleted. */
   fate(spot: Spot): Spot | undefined {
     const key = spotKey(spot);
-    return this.#fates.has(key) ? this.#fates.get(key) : spot;
+    return this.#fates.has(key) ? this.#fates.get(key) : this.#side.inode(spot.id) && spot;
   }
 
-  /** For each file that seems deleted here and that the other side edited, looks for it among the new files. */
-  findEdited(other: SideChanges): void {
+  /**
+   * For each file that seems deleted here and that the other side edited, looks for it among the new files.
+   * Returns whether there was any.
+   */
+  findEdited(other: SideChanges): boolean {
     const edited = new Set(
       [...this.#gone.values()].filter((spot) => {
         const kept = other.fate(spot);
@@ -75,7 +96,7 @@ export class SideChanges {
         );
       }),
     );
-    if (edited.size === 0) return;
+    if (edited.size === 0) return false;
     // The other deleted files take part too, since a new file may have come from one of them.
     const lost = withInodes(this.#base, new Set([...edited, ...this.#gone.values()]));
     const added = withInodes(
@@ -86,6 +107,29 @@ export class SideChanges {
       const isOnBothSides = this.#other.resolve(this.#side.pathOf(come.spot)) !== undefined;
       if (edited.has(gone.spot) && !isOnBothSides) this.#match(gone.spot, come.spot);
     }
+    return true;
+  }
+
+  /**
+   * Notes the inodes that changed, leaving those that went to be found through their directories. Returns the
+   * directories of each tree that cannot be folded.
+   */
+  #scanInodes(): Record<'base' | 'side', Set<InodeId>> {
+    const [base, side] = [this.#base, this.#side];
+    const entangled = { base: new Set<InodeId>(), side: new Set<InodeId>() };
+    for (const { id, before, after } of base.diffInodes(side)) {
+      if (before && after) {
+        if (sameButForTimes(before, after)) continue;
+        (isDirectory(before) ? this.directories : this.files).add(id);
+        markAncestors(base, before, entangled.base);
+        markAncestors(side, after, entangled.side);
+      } else if (after) {
+        const isShared = (!isDirectory(after) && after.nlink > 1) || this.#other.inode(id) !== undefined;
+        if (isShared) markAncestors(side, after, entangled.side);
+      } else if (before && isDirectory(before) && side.inode(linkOf(base, id).parent))
+        this.directories.add(id);
+    }
+    return entangled;
   }
 
   #compare(oldId: InodeId | undefined, newId: InodeId | undefined, arrived: InodeId[]): void {
