@@ -2,6 +2,7 @@ import { VarveError } from '../../base/errors.js';
 import { parseCount, parseDuration } from '../../base/quantities.js';
 import { type KeepRules, planPrune, prune } from '../../dag/collection/prune.js';
 import { shortHash } from '../../store/hash.js';
+import { basesInUse } from '../../volume/merging/pending-merge.js';
 import { defineCommand } from '../command.js';
 import { counted, formatTime, printable } from '../text.js';
 
@@ -46,6 +47,7 @@ export default defineCommand({
     }
     const target = await findTarget();
     const [repository, dryRun] = [await target.versions(), flags['dry-run'] === true];
+    rules.needed = basesInUse(repository);
     const { pruned, kept } = dryRun
       ? planPrune(repository, rules)
       : prune(repository, await target.branch(), rules);

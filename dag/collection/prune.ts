@@ -11,6 +11,8 @@ export interface KeepRules extends Partial<Record<Period, number | undefined>> {
   last?: number | undefined;
   /** In milliseconds. */
   within?: number | undefined;
+  /** Versions that stay whatever the other rules say. */
+  needed?: readonly Hash[] | undefined;
 }
 
 export interface PruneResult {
@@ -64,7 +66,7 @@ export function planPrune(versions: VersionStore, rules: KeepRules, now: number 
   function* unpruned(from: Hash[]): Generator<Version> {
     for (const id of ancestry.history(from)) if (!versions.isPruned(id)) yield history.read(id);
   }
-  const kept = new Set([...tips, ...tipsOf(versions, [REF.lent])]);
+  const kept = new Set([...tips, ...(rules.needed ?? [])]);
   addMergeBases(ancestry, branches, kept);
   // A tag that no branch reaches has a line of history of its own.
   for (const tip of new Set([...tipsOf(versions, [REF.head]), ...ancestry.headsOfAncestors(tips)])) {

@@ -1,6 +1,7 @@
 // Narrowing a diff to some paths, and following those paths into the past.
 import { sameContent, sameMetadata } from './compare.js';
-import { isDirectory, typeOf } from './inode.js';
+import { type Inode, isDirectory, typeOf } from './inode.js';
+import { type NamedFile, pairByLikeness } from './merge/likeness.js';
 import { diffPaths, type PathChange } from './path-diff.js';
 import type { Tree, TreePath } from './tree.js';
 
@@ -36,9 +37,22 @@ export function differsAt(before: Tree | undefined, after: Tree, path: TreePath)
   return changesAt(diffPaths(before, after), [path]).next().done !== true;
 }
 
+const namedFile = (path: TreePath, inode: Inode): NamedFile & { path: TreePath } => ({
+  path,
+  name: path.slice(path.lastIndexOf('/') + 1),
+  inode,
+});
+
+function* deletedFiles(before: Tree, after: Tree): Generator<ReturnType<typeof namedFile>> {
+  for (const change of diffPaths(before, after)) {
+    if (change.kind === 'deleted' && change.before) yield namedFile(change.path, change.before);
+  }
+}
+
 /** Where `before` has what `after` has at `path`: the same path, unless it or a directory above it was renamed. */
 export function formerPath(before: Tree, after: Tree, path: TreePath): TreePath {
-  if (before.resolve(path) !== undefined || after.resolve(path) === undefined) return path;
+  const current = after.resolve(path);
+  if (before.resolve(path) !== undefined || current === undefined) return path;
   for (let end = path.length; end > 0; end = path.lastIndexOf('/', end - 1)) {
     const inode = after.resolve(path.slice(0, end));
     const twin = inode && before.inode(inode.id);
@@ -48,5 +62,7 @@ export function formerPath(before: Tree, after: Tree, path: TreePath): TreePath 
       if (after.resolve(old) === undefined && before.resolve(candidate) !== undefined) return candidate;
     }
   }
-  return path;
+  // It may have been moved and then saved by an editor.
+  const [pair] = pairByLikeness(after, [namedFile(path, current)], deletedFiles(before, after));
+  return pair?.[1].path ?? path;
 }

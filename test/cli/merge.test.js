@@ -222,3 +222,11 @@ test('a criss-cross history has two bases, and what they settled is not asked ag
   volume.run('merge', 'main');
   assert.match(volume.read('f'), /^ONE\n.*\nNINE\n$/s);
 });
+
+test('prune keeps the base that a merge under way was given, so an abort keeps other work', (t) => {
+  const volume = diverged(t, 'echo 0 > f; varve snapshot; echo 1 > g', 'echo ours > f', 'echo theirs > f');
+  volume.shell('echo mine > mine');
+  assert.deepEqual(conflictsOf(volume, 'idea', '--base', 'base~1'), ['f: content']);
+  volume.shell('varve prune --keep-last 1; varve merge --abort');
+  assert.equal(listing(volume), './f:ours\n./g:1\n./mine:mine\n');
+});

@@ -109,3 +109,13 @@ test('log, show and diff take ranges and paths, and log follows renames', (t) =>
   const { tags, changes } = volume.json('show', 'v1');
   assert.deepEqual([tags, changes.map(({ path }) => path)], [['v1'], ['d', 'd/a', 'other']]);
 });
+
+test('log follows a file that was renamed and saved by an editor, and no unlike one', (t) => {
+  const volume = mounted(t);
+  volume.shell(`
+    seq 20 > a; seq 50 70 > gone; varve snapshot -m made
+    mv a b; sed -i s/20/twenty/ b; rm gone; seq 80 99 > new; varve snapshot -m moved
+    mv b c; sed -i s/19/nineteen/ c`);
+  const messages = (path) => volume.json('log', '--', path).map(({ message }) => message);
+  assert.deepEqual([messages('c'), messages('new')], [['moved', 'made'], ['moved']]);
+});

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { filesystemScheme } from '#varve/scheme/filesystem/filesystem-scheme.js';
 import { blankInode } from '#varve/scheme/filesystem/inode.js';
+import { Items } from '#varve/scheme/filesystem/merge/items.js';
 import { merged, OLD_TIME, Sketch } from './merge-support.js';
 
 const TEXT = '1\n2\n3\n4\n5\n';
@@ -228,6 +229,40 @@ test('a rename is still followed in the next merge, after an editor replaced the
   const { result } = merged(base, base.fork().write('other', ''), theirs);
   const next = merged(theirs, result.move('f', 'g'), theirs.fork().replace('f', BOTH));
   assert.deepEqual([next.reasons, next.result.files()], [[], { g: BOTH, other: '' }]);
+});
+
+test('a directory that was added or deleted whole is one item, and files with new times are none', () => {
+  const names = ['a', 'b/c', 'b/d/e', 'b/d/f'];
+  const base = Sketch.of(
+    Object.fromEntries(
+      names.flatMap((name) => [
+        [`old/${name}`, name],
+        [`same/${name}`, name],
+      ]),
+    ),
+  );
+  const [ours, theirs] = [base.fork().write('mine', ''), base.fork().remove('old')];
+  for (const [index, name] of names.entries()) {
+    theirs.write(`new/${name}`, name).set(`new/${name}`, { mtime: BigInt(9 - index) });
+    ours.set(`same/${name}`, { mtime: 5n });
+  }
+  const { all } = new Items({ base: base.tree, ours: ours.tree, theirs: theirs.tree }, true);
+  const listed = all.map((item) => (item.base ?? item.ours ?? item.theirs).name);
+  assert.deepEqual(listed.sort(), ['', 'mine', 'new', 'old']);
+  for (const side of [ours, base]) {
+    const { result } = merged(base, side, theirs);
+    const times = names.map((name) => result.at(`new/${name}`).mtime);
+    assert.ok(times.every((time, index) => time > (times[index + 1] ?? OLD_TIME)));
+    assert.equal(result.at('old'), undefined);
+  }
+});
+
+test('a fast-forward leaves a file that was only replaced by its equal as it is', () => {
+  const base = Sketch.of({ 'd/f': TEXT, g: TEXT });
+  const ours = base.fork().set('d/f', { mtime: 5n });
+  const { result } = merged(base, ours, base.fork().remake('d').replace('g', TOP));
+  assert.deepEqual([result.at('d/f').id, result.at('d/f').mtime], [ours.at('d/f').id, 5n]);
+  assert.ok(result.at('g').mtime > OLD_TIME);
 });
 
 test('a merge reads what differs, and not what exists', () => {

@@ -17,7 +17,7 @@ export function mergeVersions(repository: Repository, inputs: MergeInputs): Merg
   // An older ancestor would do no better: a change that one side took back since would silently return.
   const pruned = bases.find((id) => repository.isPruned(id));
   if (pruned !== undefined) {
-    const message = `the common ancestor ${shortHash(pruned)} was pruned, so what each side changed is unknown`;
+    const message = `the merge base ${shortHash(pruned)} was pruned, so what each side changed is unknown`;
     throw new VarveError('pruned', message, 'name another version to compare both with, as in `--base REV`');
   }
   const roots = {

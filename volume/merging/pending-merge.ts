@@ -62,6 +62,13 @@ export function readPendingMerge({ refs, store }: VersionStore, branch: string):
   return { ours, theirs, bases, labels, favour, message, conflicts };
 }
 
+/** What the merges under way on any branch started from, which an abort needs. */
+export function basesInUse(versions: VersionStore): Hash[] {
+  return [...versions.refs.list(REF.conflicts)].flatMap(
+    ({ name }) => readPendingMerge(versions, name.slice(REF.conflicts.length))?.bases ?? [],
+  );
+}
+
 /** The ref changes that record a merge, or with none that end it. */
 export function recordMerge(
   { refs, store }: VersionStore,
