@@ -90,6 +90,11 @@ export class Target {
     return writer?.info.pid;
   }
 
+  /** A read-only mount shows one fixed tree, and nothing that happens on its branch. */
+  get isFixed(): boolean {
+    return this.#mount?.info.fixed !== undefined;
+  }
+
   /** In a read-only mount, `HEAD` stays what it was at mounting. */
   async revisions(): Promise<RevisionContext> {
     const context = (await this.versions()).revisions(await this.branch());

@@ -7,8 +7,8 @@ import { GLOBAL_OPTIONS, synopsis } from '#varve/cli/parser.js';
 
 const INTRODUCTION = [
   'A command finds its volume from the current directory, or from `-C PATH`: a mount, a path inside one, or a store. ' +
-    'All of them work whether or not the store is mounted. Paths count from the current directory when it is inside ' +
-    "the mount, and otherwise from the volume's root.",
+    'All of them work whether or not the store is mounted. A path in the volume counts from that directory when it is inside ' +
+    "the mount, and otherwise from the volume's root. A path on the host always counts from the current directory.",
   'An error is one sentence on standard error, and then a hint. Progress goes there too, on a terminal only.',
   'With `--json`, paths count from the root, times are ISO 8601, and a value that is absent is null. A byte of a name ' +
     'that is not UTF-8 becomes one of U+DC80 to U+DCFF, as with `os.fsdecode` in Python. Without it, a name that could ' +

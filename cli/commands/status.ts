@@ -25,7 +25,7 @@ export default defineCommand({
     const standing = standingOf({ ...repository.revisions(branch), head });
     const pid = await target.pid();
     const changes = changesBetween(head && repository.versionTree(head), repository.tree(root));
-    const merging = readPendingMerge(repository, branch);
+    const merging = target.isFixed ? undefined : readPendingMerge(repository, branch);
     const conflicts = openConflicts(merging);
     return output.report({
       paged: true,

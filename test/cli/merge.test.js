@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { test } from 'node:test';
-import { assertRefused, mounted } from '../support/varve.js';
+import { assertRefused, mounted, scratch, TestVolume } from '../support/varve.js';
 
 /** A mount on `main`, with a branch `idea`. Each script's work is a snapshot. */
 function diverged(t, base, ours, theirs) {
@@ -229,4 +229,12 @@ test('prune keeps the base that a merge under way was given, so an abort keeps o
   assert.deepEqual(conflictsOf(volume, 'idea', '--base', 'base~1'), ['f: content']);
   volume.shell('varve prune --keep-last 1; varve merge --abort');
   assert.equal(listing(volume), './f:ours\n./g:1\n./mine:mine\n');
+});
+
+test("a read-only mount does not show its branch's merge", (t) => {
+  const volume = diverged(t, 'echo 0 > f', 'echo ours > f', 'echo theirs > f');
+  const past = new TestVolume(`${scratch(t)}/past`, volume.store).mount('--at', 'base');
+  assert.deepEqual(conflictsOf(volume, 'idea'), ['f: content']);
+  const { merging, conflicts } = past.json('status');
+  assert.deepEqual([merging, conflicts], [null, []]);
 });
