@@ -6,6 +6,7 @@ import type { RevisionContext } from '../dag/revision.js';
 import type { StoreAccess, VersionStore } from '../dag/version-store.js';
 import type { BranchHandle, ConnectedMount } from '../mount/branch-handle.js';
 import { ControlClient } from '../mount/control/client.js';
+import { readOnlyError } from '../mount/control/protocol.js';
 import { canonicalPath, isWithin, type MountEntry, mountHolding } from '../mount/mount-table.js';
 import type { TreePath } from '../scheme/filesystem/tree.js';
 import type { Hash } from '../store/hash.js';
@@ -114,6 +115,11 @@ export class Target {
     } finally {
       collectorWaits.release();
     }
+  }
+
+  /** For a command that has much to do before `execute` would refuse it. */
+  checkWritable(): void {
+    if (this.#mount?.info.fixed !== undefined) throw readOnlyError(this.#mount.info);
   }
 
   async execute<Name extends CommandName>(name: Name, argument: ArgumentOf<Name>): Promise<ResultOf<Name>> {

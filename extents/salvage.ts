@@ -3,8 +3,9 @@ import { constants, copyFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { partitionPoint } from '../base/bytes.js';
 import { damageIn } from '../base/database-health.js';
-import { syncPath } from '../base/files.js';
+import { readFully, syncPath, withFile, writeFully } from '../base/files.js';
 import { clip, LOST_CHUNK } from '../scheme/filesystem/span.js';
+import { type Key, SEAL_OVERHEAD } from '../store/keys.js';
 import type { Store } from '../store/store.js';
 import type { Changes } from './changes.js';
 import { type CommitRecords, type Predecessor, readCommits } from './commit-records.js';
@@ -22,11 +23,24 @@ export interface SalvagedBuffer {
 
 type Range = [start: number, end: number];
 
-/** Returns the number of the last generation. */
-export function keepBufferCopy(directory: string, folder: string): number {
+const SEALED_PIECE_BYTES = 2 ** 20;
+
+function sealCopy(source: number, target: number, name: string, key: Key): void {
+  const piece = Buffer.allocUnsafe(SEALED_PIECE_BYTES);
+  for (let index = 0, length = piece.length; length === piece.length; index++) {
+    length = readFully(source, piece, index * piece.length);
+    const sealed = key.seal(`${name} ${index}`, piece.subarray(0, length));
+    writeFully(target, sealed, index * (piece.length + SEAL_OVERHEAD));
+  }
+}
+
+/** Seals the copy if there is a key. Returns the number of the last generation. */
+export function keepBufferCopy(directory: string, folder: string, key: Key | undefined): number {
   for (const name of readdirSync(directory).filter((each) => /^\d/.test(each))) {
-    copyFileSync(join(directory, name), join(folder, name), constants.COPYFILE_FICLONE);
-    syncPath(join(folder, name));
+    const [from, to] = [join(directory, name), join(folder, key === undefined ? name : `${name}.sealed`)];
+    if (key === undefined) copyFileSync(from, to, constants.COPYFILE_FICLONE);
+    else withFile(from, 'r', (source) => withFile(to, 'w', (target) => sealCopy(source, target, name, key)));
+    syncPath(to);
   }
   syncPath(folder);
   return listGenerations(directory).at(-1) ?? 0;

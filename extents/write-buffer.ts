@@ -24,6 +24,9 @@ export interface Usage {
   bytes: number;
 }
 
+/** Taking over more at once would keep other requests waiting. */
+const MAX_TAKEOVER = { inodes: 1000, bytes: 256 * 2 ** 20 };
+
 /** An inode that cannot be looked up stays departed, which does no harm: the tree is always asked first. */
 function isKnownToHold(tree: Tree, id: InodeId): boolean {
   try {
@@ -126,6 +129,19 @@ export class WriteBuffer {
     for (const span of spans) this.writeExtent(id, span);
     this.#open.setInode(id, attributes);
     this.#forgetDeparted(id);
+  }
+
+  /** Takes over the inodes that keep a replaced tree, so that after a flush they keep only their own data. */
+  letGoOf(root: FlushedState['root']): void {
+    const inodes: Inode[] = [];
+    let bytes = 0;
+    for (const [id, { tree }] of this.#departed) {
+      const inode = tree.root === root ? tree.inode(id) : undefined;
+      if (inode === undefined) continue;
+      bytes += inode.allocated;
+      if (inodes.push(detached(inode)) > MAX_TAKEOVER.inodes || bytes > MAX_TAKEOVER.bytes) return;
+    }
+    for (const inode of inodes) this.prepare(inode);
   }
 
   setInode(attributes: Attributes): void {

@@ -6,6 +6,7 @@ import { collect, REPACK } from '../dag/collection/collect.js';
 import type { StoreAccess } from '../dag/version-store.js';
 import { timeToCollection } from '../store/collection/schedule.js';
 import { excludeCollection } from '../store/exclude-collection.js';
+import { closeAbandonedBranches } from '../volume/abandoned-branches.js';
 import { Repository } from '../volume/repository.js';
 import { releaseIdleViews } from './all-mounts.js';
 
@@ -23,6 +24,7 @@ async function collectIfDue(access: StoreAccess): Promise<void> {
   if (timeToCollection(access.path) > 0) return;
   const repository = Repository.open(access);
   try {
+    await closeAbandonedBranches(repository);
     const { problems } = await collect(repository, {
       repack: REPACK.thrifty,
       releaseIdle: (roots) => releaseIdleViews(access.path, roots),

@@ -5,7 +5,7 @@ import { Repository } from '../volume/repository.js';
 import { Workspace } from '../volume/workspace.js';
 import { AutoCollector } from './auto-collector.js';
 import { whenFree } from './branch-handle.js';
-import type { ControlMethods, MountInfo } from './control/protocol.js';
+import { type ControlMethods, type MountInfo, readOnlyError } from './control/protocol.js';
 import { type ControlServer, serveControl } from './control/server.js';
 import { checkUncovered, detach } from './detach.js';
 import { type DriverName, loadDriver, type Session } from './driver.js';
@@ -139,12 +139,7 @@ export class Daemon {
       execute: (name, argument) =>
         this.#command(() => {
           const { workspace } = this.#source;
-          if (workspace === undefined)
-            throw new VarveError(
-              'refused',
-              `${this.info.mountpoint} is read-only`,
-              `name its store with \`-C ${this.info.store}\``,
-            );
+          if (workspace === undefined) throw readOnlyError(this.info);
           if (this.#options.isTrial) checkAllowedInTrial(name);
           if (isCommandName(name)) return workspace.execute(name, argument as never);
           throw new VarveError(
@@ -154,7 +149,11 @@ export class Daemon {
           );
         }),
       key: async () => this.#options.access.key?.master,
-      releaseIdle: (roots) => this.#command(async () => this.#session.releaseIdle?.(roots)),
+      releaseIdle: (roots) =>
+        this.#command(async () => {
+          await this.#session.releaseIdle?.(roots);
+          await this.#source.workspace?.letGoOf(roots);
+        }),
       stopped: () => this.#finished,
       stop: async () => this.#requestStop(),
     };

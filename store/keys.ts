@@ -1,6 +1,6 @@
 // What an encrypted store derives from its master key. docs/format.md gives the bytes.
 import { createCipheriv, createDecipheriv, createHmac, randomFillSync } from 'node:crypto';
-import { MessageChannel, type MessagePort } from 'node:worker_threads';
+import { discard } from '../base/discard.js';
 
 export const KEY_BYTES = 32;
 const NONCE_BYTES = 12;
@@ -22,22 +22,6 @@ function drawNonce(): Buffer {
   }
   nonces.used += NONCE_BYTES;
   return nonces.pool.subarray(nonces.used - NONCE_BYTES, nonces.used);
-}
-
-const MIN_DISCARDED_BYTES = 16 * 1024;
-let closedPort: MessagePort | undefined;
-
-/**
- * Frees a buffer now, by sending it nowhere. A cipher cannot write in place, and leaving its output to the garbage
- * collector costs a quarter of the time that sealing takes.
- */
-function discard({ buffer, length }: Buffer): void {
-  if (length < MIN_DISCARDED_BYTES || length !== buffer.byteLength) return;
-  if (closedPort === undefined) {
-    closedPort = new MessageChannel().port1;
-    closedPort.close();
-  }
-  closedPort.postMessage(undefined, [buffer as ArrayBuffer]);
 }
 
 /** A secret with one use. It makes keyed hashes, or seals, or gives the keys for other uses. */
@@ -75,6 +59,7 @@ export class Key {
     const cipher = createCipheriv(CIPHER, this.#mac(context), nonce);
     const ciphertext = cipher.update(plain);
     target.set(ciphertext, NONCE_BYTES);
+    // A cipher cannot write in place, and collecting its output later costs a quarter of the time of sealing.
     discard(ciphertext);
     cipher.final();
     target.set(nonce);

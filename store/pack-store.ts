@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import { LRUCache } from 'lru-cache';
-import { isDamage, unlessDamaged } from '../base/database-health.js';
+import { damageIn, isDamage, unlessDamaged } from '../base/database-health.js';
 import { damaged, present } from '../base/errors.js';
 import type { AbsentBlobs } from './absent-blobs.js';
 import { BlobCodec, type EncodedBlob } from './blob-codec.js';
-import { BlobIndex } from './blob-index.js';
+import { type BlobCopy, BlobIndex } from './blob-index.js';
 import { type Hash, shortHash } from './hash.js';
 import type { StoreKey } from './keys.js';
 import { Leases } from './leases.js';
@@ -14,6 +14,7 @@ import { PackWriter } from './pack-writer.js';
 import { Spares } from './spares.js';
 import type { Store } from './store.js';
 import { type Hold, LOCK, StoreLocks } from './store-locks.js';
+import { SuspectPacks } from './suspect-packs.js';
 
 export interface PackStoreLimits {
   packBytes: number;
@@ -39,6 +40,7 @@ const CACHE_ENTRY_OVERHEAD = 256;
 export class PackStore implements Store {
   readonly locks: StoreLocks;
   readonly spares: Spares;
+  readonly suspects: SuspectPacks;
   /** Set in a lazy clone. Only `get` and `record` look there, and what they find is not added to the store. */
   absent: AbsentBlobs | undefined;
   /** Hears of each blob that only its spare could give. */
@@ -58,7 +60,8 @@ export class PackStore implements Store {
     this.#index = new BlobIndex(join(directory, 'index.db'));
     this.spares = new Spares(directory);
     this.locks = new StoreLocks(directory);
-    this.#leases = new Leases(this.locks, this.#index, this.#packs);
+    this.suspects = new SuspectPacks(directory);
+    this.#leases = new Leases(this.locks, this.#index, this.#packs, this);
     this.#packBytes = limits.packBytes;
     this.#cache = new LRUCache({
       maxSize: limits.cacheBytes,
@@ -93,9 +96,14 @@ export class PackStore implements Store {
     return this.#index.find(hash);
   }
 
-  /** One copy's plain bytes, verified, and never from the cache. */
-  readCopy(hash: Hash, location: BlobLocation): Buffer {
-    return this.#open(hash, this.#packs.read(location)).bytes;
+  /** Where all of its copies lie at this instant, newest first. */
+  copies(hash: Hash): BlobCopy[] {
+    return this.#index.copies(hash);
+  }
+
+  /** Verifies one copy, and never from the cache. */
+  isIntact(hash: Hash, location: BlobLocation): boolean {
+    return damageIn(() => this.#open(hash, this.#packs.read(location))) === undefined;
   }
 
   /** It says nothing of the blobs that this one refers to. It may wait a moment for the collector. */
@@ -247,6 +255,7 @@ export class PackStore implements Store {
         failures.set(copy.packId, error);
       }
       const copies = this.#index.copies(hash);
+      for (const { pack, packId } of copies) if (failures.has(packId)) this.suspects.add(pack);
       copy = copies.find(({ packId }) => !failures.has(packId));
       if (copy === undefined && copies[0] !== undefined) throw failures.get(copies[0].packId);
     }

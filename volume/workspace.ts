@@ -1,3 +1,4 @@
+import { damageIn } from '../base/database-health.js';
 import { toVarveError, VarveError } from '../base/errors.js';
 import { NotReady } from '../base/posix-error.js';
 import type { Overlay } from '../extents/overlay.js';
@@ -153,6 +154,16 @@ export class Workspace implements WorkingState {
   async flush(): Promise<Hash> {
     await this.presenter?.collectWrites();
     return this.#enqueue(() => this.#flush());
+  }
+
+  /** Keeps these trees no longer for the sake of a few files that a command removed while they were open. */
+  async letGoOf(roots: Hash[]): Promise<void> {
+    // A lazy clone might have to wait for a remote.
+    if (this.repository.store.absent !== undefined) return;
+    await this.#enqueue(() => {
+      for (const root of roots) damageIn(() => this.#claimed.buffer.letGoOf(root));
+      return this.#flush();
+    });
   }
 
   async execute<Name extends CommandName>(name: Name, argument: ArgumentOf<Name>): Promise<ResultOf<Name>> {

@@ -62,9 +62,12 @@ export default defineCommand({
     const target = await findTarget();
     const { collect } = await import('../../dag/collection/collect.js');
     const { flushMounts, releaseIdleViews } = await import('../../mount/all-mounts.js');
+    const { closeAbandonedBranches } = await import('../../volume/abandoned-branches.js');
+    const { Repository } = await import('../../volume/repository.js');
     const repository = await target.versions();
     const dryRun = flags['dry-run'] === true;
     await flushMounts(target.store);
+    if (!dryRun && repository instanceof Repository) await closeAbandonedBranches(repository);
     const progress = new Progress('Collecting', 'pack');
     const result = await collect(repository, {
       dryRun,

@@ -111,6 +111,7 @@ export default defineCommand({
 
   async run({ flags, operands: [typed] }, { output, target: findTarget }) {
     const target = await findTarget();
+    target.checkWritable();
     const source = openSource(present(typed), target.store);
     const branch = await target.branch();
     await target.workingRoot();

@@ -75,8 +75,10 @@ export class HistoryCheck {
       const version = this.#readVersion(id);
       this.versionCount++;
       if (version === undefined) this.#addDamaged.run('version', id, null);
-      else if (!this.#versions.isPruned(id))
-        describe.run(version.generation, version.root, version.parents[0] ?? null, row);
+      else {
+        const root = this.#versions.isPruned(id) ? null : version.root;
+        describe.run(version.generation, root, version.parents[0] ?? null, row);
+      }
     }
     // Parents first, so that each tree is checked by how it differs from its parent's.
     scratch.exec(`CREATE TABLE trees AS
@@ -93,9 +95,9 @@ export class HistoryCheck {
     }
   }
 
-  /** The versions that were read, but for pruned ones. */
+  /** The versions that were read. */
   *readable(): Generator<Hash> {
-    const query = 'SELECT rowid, id FROM versions WHERE rowid > ? AND root NOT NULL ORDER BY rowid';
+    const query = 'SELECT rowid, id FROM versions WHERE rowid > ? AND generation NOT NULL ORDER BY rowid';
     for (const [, id] of pagedRows<[number, Hash]>(this.#findings.scratch, query)) yield id;
   }
 

@@ -38,7 +38,7 @@ const tellingLoss = (absent: AbsentBlobs): AbsentBlobs => ({
   },
 });
 
-/** One check of a store of any Scheme. It changes nothing, and other processes may write meanwhile. */
+/** One check of a store of any Scheme. It only marks damaged packs, and other processes may write meanwhile. */
 export class StoreCheck<Opened extends VersionStore = VersionStore> {
   readonly findings = new Findings();
   totals: PackTotals = { packs: 0, blobs: 0, bytes: 0 };
@@ -69,6 +69,7 @@ export class StoreCheck<Opened extends VersionStore = VersionStore> {
     // Refs before the index: a blob is listed before any ref needs it.
     history.readRefs();
     this.totals = checkPacks(access, findings, depth, meter);
+    for (const pack of findings.damagedPacks) versions.store.suspects.add(pack);
     checkSpares(access, findings, depth !== 'headers');
     meter.begin('Checking trees', 'node');
     history.run();

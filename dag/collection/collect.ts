@@ -1,8 +1,8 @@
 // Garbage collection, for a store of any Scheme. docs/space.md says why each step is safe.
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { BlobIndex } from '../../store/blob-index.js';
-import { type BlobRow, IndexEditor } from '../../store/collection/index-editor.js';
+import { damageIn } from '../../base/database-health.js';
+import { IndexEditor } from '../../store/collection/index-editor.js';
+import type { BlobRow } from '../../store/collection/packed-rows.js';
 import { recordCollection } from '../../store/collection/schedule.js';
 import {
   choosePacks,
@@ -190,20 +190,20 @@ class Collection {
       unreached = [];
     }
     if (unreached.length > 0) await this.#betweenCommands(() => this.#dropUnreached(unreached));
-    const isGone = (name: string): boolean => !store.isIndexed(name.slice(REF.pruned.length) as Hash);
+    // A version that only its spare can give is still pruned.
+    const isGone = (id: Hash): boolean => !this.#marker.hasVersion(id) && !store.isIndexed(id);
     dropRefs(
       this.#versions,
-      [...refs.list(REF.pruned)].filter(({ name }) => isGone(name)),
+      [...refs.list(REF.pruned)].filter(({ name }) => isGone(name.slice(REF.pruned.length) as Hash)),
     );
   }
 
   #dropUnreached(ids: Hash[]): void {
-    const index = new BlobIndex(join(this.#versions.access.path, 'index.db'));
     const holds: Hold[] = [];
     try {
       const rows: BlobRow[] = [];
       for (const id of ids) {
-        for (const { pack, packId, offset, length } of index.copies(id)) {
+        for (const { pack, packId, offset, length } of this.#versions.store.copies(id)) {
           rows.push([id, packId, offset, length]);
           const hold = this.#locks.try(packLock(pack), 'exclusive');
           // A writer that found the version there may be about to name it.
@@ -218,7 +218,6 @@ class Collection {
       this.#editor.removeRows(rows.filter(([id]) => !this.#marker.has(id)));
     } finally {
       for (const hold of holds) hold.release();
-      index.close();
     }
   }
 
@@ -261,7 +260,9 @@ class Collection {
     } finally {
       sweeper.close();
     }
-    store.spares.keepOnly((hash) => this.#marker.has(hash) || store.isIndexed(hash));
+    // Nothing relies on a spare, and `check` reports damage to them.
+    damageIn(() => store.spares.keepOnly((hash) => this.#marker.has(hash) || store.isIndexed(hash)));
+    store.suspects.keepOnly((pack) => this.#editor.hasPack(pack));
     this.#editor.shrink();
     emptyLogs(access.path);
     recordCollection(access.path, this.#editor.packs(), performance.now() - this.#started);

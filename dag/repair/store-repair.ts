@@ -201,16 +201,25 @@ export class StoreRepair<Check extends StoreCheck> {
     const { refs, history } = versions;
     const isReadable = (id: string | undefined): boolean =>
       id !== undefined && damageIn(() => history.read(id as Hash)) === undefined;
+    const isUsable = (id: string | undefined): boolean => isReadable(id) && !versions.isPruned(id as Hash);
+    // The index outlasts a version, and undo entries expire.
+    const ancestor = (lost: Hash): Hash | undefined => {
+      const ancestry = history.ancestry();
+      let id = ancestry.has(lost) ? lost : undefined;
+      while (id !== undefined && !isUsable(id)) [id] = ancestry.parentsOf(id);
+      return id;
+    };
     const earlier = (name: string): string | undefined => {
       for (const { changes } of refs.operations()) {
-        const change = changes.find((each) => each.name === name && isReadable(each.before));
+        const change = changes.find((each) => each.name === name && isUsable(each.before));
         if (change !== undefined) return change.before;
       }
       return undefined;
     };
     const lost = [...refs.list(REF.head)].filter(({ value }) => !isReadable(value));
     for (const { name, value } of lost) {
-      const [branch, after] = [name.slice(REF.head.length), earlier(name)];
+      const branch = name.slice(REF.head.length);
+      const after = unlessDamaged(() => ancestor(value as Hash)) ?? earlier(name);
       const description = `moved branch ${branch} from the lost version ${value.slice(0, 12)} to ${after?.slice(0, 12) ?? 'no version'}`;
       versions.commit([{ name, before: value, after }], { kind: 'repair', description, branch });
       this.#options.onMended(description);

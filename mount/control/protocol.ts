@@ -1,7 +1,7 @@
 // The control socket carries one JSON object per line. It is private to one release, and says so when not.
 import { closeSync, openSync } from 'node:fs';
 import { join } from 'node:path';
-import type { WireError } from '../../base/errors.js';
+import { VarveError, type WireError } from '../../base/errors.js';
 import type { Hash } from '../../store/hash.js';
 import type { FixedTree } from '../source.js';
 
@@ -15,6 +15,9 @@ export interface MountInfo {
   /** Set for a read-only mount. */
   fixed: FixedTree | undefined;
 }
+
+export const readOnlyError = ({ mountpoint, store }: MountInfo): VarveError =>
+  new VarveError('refused', `${mountpoint} is read-only`, `name its store with \`-C ${store}\``);
 
 /** What a daemon does on request. */
 export interface ControlMethods {

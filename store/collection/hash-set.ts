@@ -1,3 +1,4 @@
+import { discard } from '../../base/discard.js';
 import type { Hash } from '../hash.js';
 
 const SHARDS = 256;
@@ -74,6 +75,7 @@ export class HashSet {
       const at = this.#find(larger, table, from);
       for (let word = 0; word < words; word++) larger[at + word] = table[from + word] as number;
     }
+    discard(table);
     return larger;
   }
 }

@@ -5,8 +5,9 @@ import { openIndexDatabase } from '../blob-index.js';
 import type { Hash } from '../hash.js';
 import { LOCK, type StoreLocks } from '../store-locks.js';
 import { freeBytes } from './disk.js';
+import { type BlobRow, PackedRows } from './packed-rows.js';
 
-const PAGE_ROWS = 4096;
+const PAGE_ROWS = 1024;
 const SLICE_ROWS = { least: 8, most: 2048 };
 /** What changing one row may add to the log: its page and some neighbours, with room to spare. */
 const LOG_BYTES_PER_ROW = 16 * 1024;
@@ -17,8 +18,6 @@ export interface PackRow {
   name: string;
   size: number;
 }
-
-export type BlobRow = [hash: Hash, packId: number, offset: number, length: number];
 
 const BLOB_COLUMNS = 'lower(hex(hash)), pack, offset, length';
 
@@ -37,6 +36,8 @@ export class IndexEditor {
     this.#locks = locks;
     this.#onSlice = onSlice;
     this.#database = openIndexDatabase(join(store, 'index.db'));
+    // It goes through the table in order, so a large cache would hold nothing that is read again.
+    this.#database.pragma('cache_size = 512');
   }
 
   packs(): PackRow[] {
@@ -63,17 +64,12 @@ export class IndexEditor {
     }
   }
 
-  /** Each pack's rows, by offset. It reads the whole table: an index by pack would slow every flush. */
-  rowsByPack(packIds: number[]): Map<number, BlobRow[]> {
-    const found = new Map(packIds.map((id): [number, BlobRow[]] => [id, []]));
+  /** Each pack's rows. It reads the whole table: an index by pack would slow every flush. */
+  rowsByPack(packs: { id: number; rows: number }[]): Map<number, PackedRows> {
+    const found = new Map(packs.map(({ id, rows }) => [id, new PackedRows(id, rows)]));
     const query = `SELECT ${BLOB_COLUMNS} FROM blobs WHERE pack IN (SELECT value FROM json_each(?))`;
-    for (const row of this.#database
-      .prepare<[string], BlobRow>(query)
-      .raw()
-      .iterate(JSON.stringify(packIds))) {
-      found.get(row[1])?.push(row);
-    }
-    for (const rows of found.values()) rows.sort((a, b) => a[2] - b[2]);
+    const statement = this.#database.prepare<[string], BlobRow>(query).raw();
+    for (const row of statement.iterate(JSON.stringify([...found.keys()]))) found.get(row[1])?.add(row);
     return found;
   }
 

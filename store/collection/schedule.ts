@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import Sqlite from 'better-sqlite3';
 import { codeOf, toVarveError } from '../../base/errors.js';
 import { replaceFile } from '../../base/files.js';
+import { DESCRIPTION_FILES } from '../description-file.js';
 import { freeBytes } from './disk.js';
 import type { PackRow } from './index-editor.js';
 
@@ -53,8 +54,9 @@ function lastCollection(store: string): LastCollection {
   } catch (error) {
     if (!(error instanceof SyntaxError) && codeOf(error) !== 'ENOENT') throw error;
   }
+  const made = DESCRIPTION_FILES.map((name) => statSync(join(store, name), { throwIfNoEntry: false }));
   return {
-    time: statSync(join(store, 'varve.json')).mtimeMs,
+    time: made.find(Boolean)?.mtimeMs ?? 0,
     milliseconds: 0,
     lastPack: 0,
     packs: 0,

@@ -3,7 +3,6 @@ import { join } from 'node:path';
 import { compareBytes } from '../../base/bytes.js';
 import { isDamage } from '../../base/database-health.js';
 import { damaged, present, reasonOf } from '../../base/errors.js';
-import { BlobIndex } from '../blob-index.js';
 import type { Hash } from '../hash.js';
 import { PackDirectory } from '../pack-directory.js';
 import { PACK_HEADER, readRecord } from '../pack-format.js';
@@ -11,9 +10,10 @@ import type { PackStore } from '../pack-store.js';
 import { PackWriter } from '../pack-writer.js';
 import { type Hold, packLock, type StoreLocks } from '../store-locks.js';
 import { deleteFile, freeBytes, namesIn } from './disk.js';
-import type { BlobRow, IndexEditor } from './index-editor.js';
+import type { IndexEditor } from './index-editor.js';
+import type { BlobRow, PackedRows } from './packed-rows.js';
 import { type PackUse, runsOf } from './survey.js';
-import { hidesLiveBlob, isIntact } from './unindexed.js';
+import { hidesLiveBlob } from './unindexed.js';
 
 /** What one new pack takes in. */
 export const GROUP = { bytes: 32 * 2 ** 20, rows: 32_768, packs: 512 };
@@ -62,7 +62,6 @@ export class Sweeper {
   readonly #editor: IndexEditor;
   readonly #locks: StoreLocks;
   readonly #liveness: Liveness;
-  readonly #index: BlobIndex;
   readonly #packs: PackDirectory;
 
   constructor(path: string, store: PackStore, editor: IndexEditor, locks: StoreLocks, liveness: Liveness) {
@@ -70,7 +69,6 @@ export class Sweeper {
     this.#editor = editor;
     this.#locks = locks;
     this.#liveness = liveness;
-    this.#index = new BlobIndex(join(path, 'index.db'));
     this.#packs = new PackDirectory(join(path, 'packs'));
   }
 
@@ -102,7 +100,7 @@ export class Sweeper {
         1 / GROUP.packs,
       );
     for (const batch of runsOf(chosen, (pack) => (pack.rows + 1) / BATCH_ROWS)) {
-      const rows = this.#editor.rowsByPack(batch.map(({ id }) => id));
+      const rows = this.#editor.rowsByPack(batch);
       // Packs with nothing to copy go by themselves, since they need no room.
       const kinds = [batch.filter((pack) => pack.liveRows === 0), batch.filter((pack) => pack.liveRows > 0)];
       for (const packs of kinds)
@@ -112,7 +110,6 @@ export class Sweeper {
 
   close(): void {
     this.#packs.close();
-    this.#index.close();
   }
 
   /** Half of what is free, so that mounts can go on writing. */
@@ -120,7 +117,7 @@ export class Sweeper {
     return Math.max(1, freeBytes(this.#packs.path) / 2);
   }
 
-  async #sweepGroup(group: PackUse[], rows: Map<number, BlobRow[]>): Promise<void> {
+  async #sweepGroup(group: PackUse[], packed: Map<number, PackedRows>): Promise<void> {
     const holds = new Map<PackUse, Hold>();
     try {
       await this.#liveness.confirm(() => {
@@ -132,9 +129,10 @@ export class Sweeper {
       });
       this.#liveness.onStep('locked', 0);
       const packs = [...holds.keys()].filter((pack) => this.#isAccountedFor(pack));
-      const [only] = packs;
-      if (only !== undefined && packs.length === 1) this.#shorten(only, present(rows.get(only.id)));
-      this.#remove(this.#empty(new Map(packs.map((pack) => [pack, present(rows.get(pack.id))]))));
+      const rows = new Map(packs.map((pack) => [pack, present(packed.get(pack.id)).unpack()]));
+      const [only] = rows;
+      if (only !== undefined && rows.size === 1) this.#shorten(...only);
+      this.#remove(this.#empty(rows));
     } finally {
       for (const hold of holds.values()) hold.release();
     }
@@ -187,11 +185,15 @@ export class Sweeper {
     let writer: PackWriter | undefined;
     try {
       for (const [pack, rows] of rowsOf) {
+        // In a new pack, a damaged record would pass for a good one again.
+        const isSuspect = this.#store.suspects.has(pack.name);
         try {
           for (const row of rows) {
             if (writer?.locations.has(row[0]) || !this.#isNeeded(pack, row, leaving)) continue;
-            const blob = readRecord(this.#packs.read({ pack: pack.name, offset: row[2], length: row[3] }));
-            if (blob?.hash !== row[0]) throw damaged(`the record at ${row[2]} is damaged`);
+            const location = { pack: pack.name, offset: row[2], length: row[3] };
+            const blob = readRecord(this.#packs.read(location));
+            if (blob?.hash !== row[0] || (isSuspect && !this.#store.isIntact(row[0], location)))
+              throw damaged(`the record at ${row[2]} is damaged`);
             writer ??= new PackWriter(this.#packs, (name) => {
               lease = this.#locks.share(packLock(name));
             });
@@ -218,11 +220,11 @@ export class Sweeper {
   /** A spare copy goes only when another has been read and found good. */
   #isNeeded(pack: PackUse, [hash, , offset, length]: BlobRow, leaving: Set<number>): boolean {
     if (!this.#liveness.isLive(hash)) return false;
-    const others = this.#index.copies(hash).filter(({ packId }) => packId !== pack.id);
-    const good = others.filter((copy) => isIntact(this.#store, hash, copy));
+    const others = this.#store.copies(hash).filter(({ packId }) => packId !== pack.id);
+    const good = others.filter((copy) => this.#store.isIntact(hash, copy));
     if (good.length === 0) return true;
     if (good.some(({ packId }) => !leaving.has(packId))) return false;
-    return isIntact(this.#store, hash, { pack: pack.name, offset, length });
+    return this.#store.isIntact(hash, { pack: pack.name, offset, length });
   }
 
   #install(writer: PackWriter): void {

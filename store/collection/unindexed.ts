@@ -1,27 +1,10 @@
 import { fstatSync } from 'node:fs';
-import { isDamage } from '../../base/database-health.js';
 import { readFully, withFile } from '../../base/files.js';
 import type { Hash } from '../hash.js';
-import {
-  type BlobLocation,
-  PACK_HEADER,
-  RECORD_HEADER_BYTES,
-  RECORD_MARKER,
-  readRecordHeader,
-} from '../pack-format.js';
+import { PACK_HEADER, RECORD_HEADER_BYTES, RECORD_MARKER, readRecordHeader } from '../pack-format.js';
 import type { PackStore } from '../pack-store.js';
 
 const SEARCH_BYTES = 2 ** 16;
-
-export function isIntact(store: PackStore, hash: Hash, location: BlobLocation): boolean {
-  try {
-    store.readCopy(hash, location);
-    return true;
-  } catch (error) {
-    if (isDamage(error)) return false;
-    throw error;
-  }
-}
 
 /** Where the next record may start, after damage at `offset`. */
 function nextMarker(fd: number, offset: number): number {
@@ -48,7 +31,7 @@ export function hidesLiveBlob(
       }
       const { hash } = header;
       const length = RECORD_HEADER_BYTES + header.payloadLength;
-      if (isLive(hash) && !store.isIndexed(hash) && isIntact(store, hash, { pack, offset, length }))
+      if (isLive(hash) && !store.isIndexed(hash) && store.isIntact(hash, { pack, offset, length }))
         return true;
       offset += length;
     }

@@ -9,6 +9,7 @@ import { hashBytes } from '../hash.js';
 import { PackDirectory } from '../pack-directory.js';
 import { PackWriter } from '../pack-writer.js';
 import { packLock, StoreLocks } from '../store-locks.js';
+import { SuspectPacks } from '../suspect-packs.js';
 import { packNames, setAside } from './files.js';
 import type { PackScan } from './pack-scan.js';
 import { addRecords, listPack, packPath, type StorePlace, withScan } from './rebuild-index.js';
@@ -59,6 +60,7 @@ export class PackRepair {
         this.#scan(name, (scan) => listPack(this.#index, name, scan.size, scan.records(false)));
     });
     for (const name of names) if (!sound.has(name)) setAside(this.#store, packPath(this.#store, name));
+    new SuspectPacks(this.#store).keepOnly((name) => !names.includes(name));
     for (const sentence of sentences) onMended(sentence);
   }
 

@@ -151,3 +151,10 @@ test('cat and ls read a version', (t) => {
   run('import', 'src', '--no-same-owner');
   assert.match(run('ls', '-l', 'main', 'hard'), /^-rwxr-xr-x +2 0:0 /);
 });
+
+test('an import into a read-only mount is refused before its source is opened', (t) => {
+  const volume = mounted(t);
+  volume.unmount();
+  volume.mount('--read-only');
+  assertRefused(volume.try('import', join(scratch(t), 'absent')), 1, /is read-only/, /-C /);
+});

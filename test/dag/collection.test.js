@@ -206,3 +206,29 @@ test('a hash set knows its members and no strangers', (t) => {
     assert.ok(!strangers.some((hash) => set.has(hash)));
   }
 });
+
+test('a collection needs neither the first description nor sound spares', async (t) => {
+  const [store] = open(t);
+  const { path } = store.access;
+  halfDead(store);
+  fs.rmSync(join(path, 'varve.json'));
+  assert.ok(timeToCollection(path) > DAY / 2);
+  store.store.spares.keepOnly(() => true);
+  const spares = new Sqlite(join(path, 'spare.db'));
+  spares.exec('DROP TABLE spares');
+  spares.close();
+  assert.ok((await collect(store, NOW)).removedBlobs >= 10);
+});
+
+test('a version that only its spare can give stays pruned', async (t) => {
+  const [store] = open(t);
+  const root = store.tree(['old']);
+  const old = store.version(root);
+  store.set('heads/a', store.version(store.tree(['new']), [old]));
+  store.set(`pruned/${old}`, root);
+  const index = new Sqlite(join(store.access.path, 'index.db'));
+  index.prepare('DELETE FROM blobs WHERE hash = unhex(?)').run(old);
+  index.close();
+  await collect(store, NOW);
+  assert.ok(store.isPruned(old));
+});

@@ -77,6 +77,8 @@ async function endure(sample, volume, name, harm, roll) {
   fs.writeFileSync(volume.path('old'), sample.versions[0].files.get('d0/file-number-30'));
   volume.run('snapshot');
   assert.deepEqual(readAll(volume, sample), [NOTHING, NOTHING, NOTHING]);
+  // Data that a buffer lost never had a name, so nothing heals the checkpoint that the mount took of it.
+  if (isBuffer && EIO.length > 0) volume.run('gc', '--expire-now');
   volume.unmount();
   assertClean(access);
 }

@@ -44,6 +44,8 @@ const inTree = (access, use) =>
 const firstChunk = (access, path) =>
   inTree(access, (tree) => tree.spans(tree.resolve(path)).next().value.source.hash);
 const allRefs = (access) => reading(access, ({ refs }) => [...refs.list('')]);
+/** A mount takes one of changes that are in no snapshot. */
+const checkpointOf = (access) => allRefs(access).find(({ name }) => name.startsWith('checkpoints/')).value;
 const remove = ({ path }, ...names) => names.map((name) => fs.rmSync(join(path, name)));
 
 function leafOf(tree, id) {
@@ -70,10 +72,11 @@ test('check names the file and its versions, and the same content heals them, al
   const found = volume.try('check', '--read-data', '--json');
   assert.equal(found.status, 4);
   const report = JSON.parse(found.stdout);
+  const checkpoint = checkpointOf(access);
   assert.deepEqual(report.files, [
-    { path: 'big', lost: 'data', branches: ['main', 'side'], version: versions[1].id },
+    { path: 'big', lost: 'data', branches: ['main', 'side'], version: checkpoint },
   ]);
-  assert.deepEqual(report.versions, [versions[1].id, versions[0].id]);
+  assert.deepEqual(report.versions, [checkpoint, versions[1].id, versions[0].id]);
   assert.deepEqual(readBack(volume.directory, files), { EIO: ['big'], ENOENT: [] });
 
   const mended = volume.try('check', '--repair');
@@ -85,6 +88,23 @@ test('check names the file and its versions, and the same content heals them, al
   assert.equal(volume.json('check', '--read-data').ok, true);
   assertRefused(volume.try('check', '--from', '/tmp'), 2, /only of use with --repair/);
 });
+
+for (const finder of ['a read', 'a check']) {
+  test(`content that ${finder} found damaged is stored again, before any repair and after a gc`, async (t) => {
+    const { volume, access, files, versions } = await sampled(t);
+    spoilBlob(access, firstChunk(access, 'big'));
+    volume.mount();
+    if (finder === 'a read') assert.throws(() => volume.read('big'), { code: 'EIO' });
+    else assert.equal(volume.try('check', '--read-data').status, 4);
+    assert.match(volume.try('gc', '--expire-now').stdout, /Left alone: pack \w+ cannot be copied/);
+    fs.writeFileSync(volume.path('again'), files.get('big'));
+    assert.ok(fs.readFileSync(volume.remount().path('again')).equals(files.get('big')));
+    volume.run('gc', '--expire-now');
+    assert.deepEqual(readBack(volume.path('.varve/tags/first'), versions[0].files), NOTHING);
+    assert.deepEqual(fs.readdirSync(join(access.path, 'suspect')), []);
+    assertClean(access);
+  });
+}
 
 test('a damaged file can be appended to, moved, overwritten and deleted before any repair', async (t) => {
   const { volume, access } = await sampled(t);
@@ -150,6 +170,18 @@ test('with its top node and its newest version lost, a branch goes back to what 
   volume.shell('touch new; varve snapshot');
 });
 
+for (const history of ['has no undo entries', 'is pruned']) {
+  test(`a branch whose newest version is lost keeps a history that ${history}`, async (t) => {
+    const { volume, access, versions } = await sampled(t);
+    volume.run('snapshot');
+    if (history === 'is pruned') volume.run('prune', '--keep-last', '1');
+    else volume.run('gc', '--expire-now');
+    loseNode(access, volume.json('status').head);
+    await repair(access);
+    assert.equal(volume.json('status').head, versions[history === 'is pruned' ? 0 : 1].id);
+  });
+}
+
 test('lost blobs come from another store, those under a lost node too', async (t) => {
   const sample = await sampled(t);
   const backup = copyOf(sample, join(scratch(t), 'backup'));
@@ -174,7 +206,9 @@ test('in a lazy clone, only what no remote has is lost, and damage to the cache 
   flip(cache, fs.readFileSync(cache).indexOf('CREATE TABLE records'));
   const { status, stdout, stderr } = clone.try('check', '--repair', '--json');
   assert.equal(status, 4, stderr);
-  assert.deepEqual(JSON.parse(stdout).files, [{ path: 'own', lost: 'data', branches: ['main'] }]);
+  assert.deepEqual(JSON.parse(stdout).files, [
+    { path: 'own', lost: 'data', branches: ['main'], version: checkpointOf(access) },
+  ]);
   assert.deepEqual(readBack(clone.mount().directory, versions[1].files), NOTHING);
   fs.writeFileSync(clone.path('own'), own);
   clone.run('snapshot');

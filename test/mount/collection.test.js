@@ -19,6 +19,8 @@ import {
 } from '../support/varve.js';
 
 const MIB = 2 ** 20;
+/** Closing such a descriptor needs no daemon. */
+const O_PATH = 0o10000000;
 const DATA = bytesOf('data', 2 * MIB);
 
 const packBytes = ({ store }) => diskBytes(join(store, 'packs'));
@@ -78,6 +80,43 @@ test('a file that is unlinked, or that a restore removed, stays while it is open
     }
     await assertFreed(volume);
   }
+});
+
+test('a file that is open after a restore keeps only its own data, and comes back with an undo', async (t) => {
+  const volume = mounted(t);
+  volume.run('snapshot');
+  fs.writeFileSync(volume.path('f'), DATA);
+  fs.writeFileSync(volume.path('other'), bytesOf('other', 2 * MIB));
+  const fd = fs.openSync(volume.path('f'));
+  try {
+    volume.run('restore', 'HEAD');
+    volume.run('gc');
+    volume.run('undo');
+    assert.ok(fs.readFileSync(volume.path('f')).equals(DATA));
+    volume.run('restore', 'HEAD');
+    await waitUntil('the rest is freed', () => expireNow(volume) && packBytes(volume) < 3 * MIB);
+    assertReads(fd);
+    assert.deepEqual(volume.json('status').changes, []);
+    assert.equal(volume.json('check').ok, true);
+  } finally {
+    fs.closeSync(fd);
+  }
+  await assertFreed(volume);
+});
+
+test('gc frees an unlinked file that was open when its daemon died', async (t) => {
+  const volume = mounted(t);
+  fs.writeFileSync(volume.path('f'), DATA);
+  const fd = fs.openSync(volume.path('f'), fs.constants.O_RDONLY | O_PATH);
+  fs.rmSync(volume.path('f'));
+  volume.run('status');
+  process.kill(volume.pid, 'SIGKILL');
+  await waitUntil('the daemon is dead', () => !isRunning(volume.pid));
+  fs.closeSync(fd);
+  execFileSync('umount', ['--lazy', '--no-canonicalize', volume.directory]);
+  assert.ok(packBytes(volume) > MIB);
+  expireNow(volume);
+  assert.ok(packBytes(volume) < MIB / 4);
 });
 
 for (const driver of ['kernel', 'fuse-native']) {

@@ -13,6 +13,7 @@ import { surveyBuffer } from '../../extents/survey.js';
 import { filesystemScheme } from '../../scheme/filesystem/filesystem-scheme.js';
 import { LOST_AND_FOUND, salvageTree } from '../../scheme/filesystem/salvage.js';
 import { type Hash, shortHash } from '../../store/hash.js';
+import { subkey } from '../../store/keys.js';
 import { asideFolder } from '../../store/repair/files.js';
 import { builtInScheme } from '../built-in-schemes.js';
 import { hasBufferedChanges } from '../claimed-branch.js';
@@ -52,6 +53,7 @@ function salvageWorkingState(repository: Repository, idle: IdleBranch, { onMende
   const dropsBuffer = isAllLost && hasBufferedChanges(repository, branch);
   if (dropsBuffer) changes.push(dropBuffer(repository, idle));
   repository.commit(changes, { kind: 'repair', description: 'rebuild the damaged working state', branch });
+  if (dropsBuffer) removeBuffer(idle);
   const source = earlier ? `version ${shortHash(earlier)}` : 'an empty directory';
   onMended(
     isAllLost
@@ -66,8 +68,16 @@ function salvageWorkingState(repository: Repository, idle: IdleBranch, { onMende
 
 /** Copies the buffer aside, and gives the change that marks all of it as done with. */
 function dropBuffer({ refs, access }: Repository, { branch, directory, flushed }: IdleBranch): RefChange {
-  const last = keepBufferCopy(directory, asideFolder(access.path, 'buffer'));
+  const last = keepBufferCopy(
+    directory,
+    asideFolder(access.path, 'buffer'),
+    subkey(access.key, 'damaged buffers'),
+  );
   return refs.change(REF.flushed + branch, String(Math.max(last, flushed)));
+}
+
+function removeBuffer({ directory }: IdleBranch): void {
+  for (const number of listGenerations(directory)) removeGeneration(directory, number);
 }
 
 function salvageWriteBuffer(repository: Repository, idle: IdleBranch, { onMended }: RepairOptions): void {
@@ -81,10 +91,8 @@ function salvageWriteBuffer(repository: Repository, idle: IdleBranch, { onMended
   const { state, lostBytes, lostCommits } = salvageBuffer(store, before, directory, flushed);
   const moved = { name: REF.work + branch, before: before.root, after: state.root };
   repository.commit([moved, refs.change(REF.orphans + branch, undefined), dropped]);
-  for (const number of listGenerations(directory)) removeGeneration(directory, number);
-  onMended(
-    `flushed what is left of the write buffer of branch ${branch}, and kept a plain copy of it in damaged/`,
-  );
+  removeBuffer(idle);
+  onMended(`flushed what is left of the write buffer of branch ${branch}, and kept a copy of it in damaged/`);
   if (lostBytes > 0) onMended(`marked ${lostBytes} bytes of its file data as lost`);
   if (lostCommits)
     onMended(`left branch ${branch} as it was before its last writes, which are lost and cannot be named`);
