@@ -3,6 +3,7 @@ import { constants } from 'node:os';
 import type { ByteString } from '../../base/bytes.js';
 import { now } from '../../base/clock.js';
 import { xattrList } from '../../volume/posix/metadata.js';
+import { unprivilegedCaller } from './caller.js';
 import { type Call, type Handler, type Outcome, writableId } from './handler.js';
 import { INIT_FLAG, OP, SET } from './protocol.js';
 
@@ -37,7 +38,7 @@ function setAttributes(call: Call): Outcome {
     size: valid & SET.SIZE ? request.uint64(16) : undefined,
     atime: time(SET.ATIME, SET.ATIME_NOW, 32, 56),
     mtime: time(SET.MTIME, SET.MTIME_NOW, 40, 60),
-    clearSetId: isEmpty || (valid & SET.KILL_SUIDGID) !== 0,
+    unprivileged: isEmpty || valid & SET.KILL_SUIDGID ? unprivilegedCaller(request) : undefined,
   });
   return reply.attributes({ view: place.view, attributes });
 }

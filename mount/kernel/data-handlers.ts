@@ -2,6 +2,7 @@
 import { constants } from 'node:fs';
 import { PosixError } from '../../base/posix-error.js';
 import { readFile, seekFile } from '../../volume/posix/reading.js';
+import { unprivilegedCaller } from './caller.js';
 import { type Call, type Handler, writableId } from './handler.js';
 import { OP, WRITE_FLAG } from './protocol.js';
 import type { Reply } from './reply.js';
@@ -34,9 +35,8 @@ function write(call: Call): Reply {
   const id = writableId(call);
   const isAppend = request.uint32(32) & constants.O_APPEND;
   const at = isAppend ? cache.appendOffset(request.node, offset, place.view.attributes(id).size) : offset;
-  return reply
-    .uint32(filesystem.data.write(id, at, bytes, (flags & WRITE_FLAG.KILL_SUIDGID) !== 0))
-    .uint32(0);
+  const caller = flags & WRITE_FLAG.KILL_SUIDGID ? unprivilegedCaller(request) : undefined;
+  return reply.uint32(filesystem.data.write(id, at, bytes, caller)).uint32(0);
 }
 
 export const DATA_HANDLERS: Record<number, Handler> = {

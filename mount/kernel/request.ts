@@ -33,6 +33,11 @@ export class Request {
     return this.#data.getUint32(28, true);
   }
 
+  /** The calling thread, or zero if it is outside our PID namespace. */
+  get pid(): number {
+    return this.#data.getUint32(32, true);
+  }
+
   uint32(at: number): number {
     return this.#data.getUint32(IN_HEADER_BYTES + at, true);
   }

@@ -28,7 +28,7 @@ export const permissions = {
     with user(ALICE): put('f', b'mine')
     with user(BOB, STAFF):
         same(get('f'), b'mine'); fails('EACCES', put, 'f'); fails('EACCES', os.truncate, 'f', 0)
-    with user(BOB): fails('EACCES', get, 'f'); assert not os.access('f', os.R_OK)
+    with user(BOB): fails('EACCES', get, 'f'); assert not os.access('f', os.R_OK, effective_ids=True)
   `,
   'a directory guards search, listing and change apart': python`
     os.mkdir('d'); put('d/f', b'data'); get('d/f')
@@ -109,6 +109,18 @@ export const permissions = {
   'chown leaves the setgid bit of a directory': python`
     directory('d', 0o2755); os.chown('d', ALICE, STAFF)
     same(mode_of('d'), 0o2755)
+  `,
+  "an outsider's change clears setgid on a file that the group cannot run": python`
+    write = lambda: os.write(os.open('f', O_WRONLY), b'x')
+    direct = lambda: os.write(os.open('f', O_WRONLY | O_DIRECT), mmap.mmap(-1, 4096))
+    for change in [write, direct, lambda: os.truncate('f', 9), lambda: os.chown('f', -1, ALICE)]:
+        put('f'); os.chown('f', ALICE, STAFF); os.chmod('f', 0o2664)
+        with user(ALICE): change()
+        same(mode_of('f'), 0o664)
+  `,
+  "root's chown leaves setgid on a file that the group cannot run": python`
+    put('f'); os.chown('f', 0, STAFF); os.chmod('f', 0o2664); os.chown('f', ALICE, BOB)
+    same(mode_of('f'), 0o2664)
   `,
   "a group member's write leaves setgid on a file that the group cannot run": python`
     put('f'); os.chown('f', 0, STAFF); os.chmod('f', 0o2664)

@@ -4,7 +4,7 @@ import type { Overlay } from '../../extents/overlay.js';
 import type { WriteBuffer } from '../../extents/write-buffer.js';
 import { type Attributes, type InodeId, MAX_FILE_BYTES } from '../../scheme/filesystem/inode.js';
 import { clip, hole, isStored, readSpan, type Span } from '../../scheme/filesystem/span.js';
-import { withoutPrivileges } from './metadata.js';
+import { type Unprivileged, withoutPrivileges } from './metadata.js';
 import { allocatedWithin, checkRange } from './resize.js';
 import { attributesOf, METADATA_GROWTH, type WorkingState } from './working-state.js';
 
@@ -29,7 +29,7 @@ export class FileData {
   }
 
   /** Returns the count written, which is short only at the largest file size. */
-  write(id: InodeId, offset: number, bytes: Uint8Array, clearSetId = false): number {
+  write(id: InodeId, offset: number, bytes: Uint8Array, caller?: Unprivileged): number {
     const buffer = this.#state.change(METADATA_GROWTH + bytes.length);
     const file = attributesOf(this.#state.view, id);
     checkRange(file, offset, offset + Math.min(1, bytes.length));
@@ -37,7 +37,7 @@ export class FileData {
       offset + bytes.length > MAX_FILE_BYTES ? bytes.subarray(0, MAX_FILE_BYTES - offset) : bytes;
     if (fitting.length === 0) return 0;
     const extent = buffer.spool(offset, fitting);
-    this.#place(buffer, file, [extent], Math.max(file.size, extent.end), clearSetId);
+    this.#place(buffer, file, [extent], Math.max(file.size, extent.end), caller);
     return fitting.length;
   }
 
@@ -48,7 +48,7 @@ export class FileData {
     checkRange(file, offset, offset + length);
     const size = options.keepSize ? file.size : Math.max(file.size, offset + length);
     const end = Math.min(file.size, offset + length);
-    this.#place(buffer, file, options.zero && offset < end ? [hole(offset, end)] : [], size, false);
+    this.#place(buffer, file, options.zero && offset < end ? [hole(offset, end)] : [], size);
   }
 
   /** Stored chunks are shared, not read. Returns the count copied. */
@@ -77,11 +77,11 @@ export class FileData {
       if (budget === 0 || extents.length === MAX_COPY_SPANS) break;
     }
     const end = extents.at(-1)?.end ?? offset;
-    if (end > offset) this.#place(buffer, file, extents, Math.max(file.size, end), false);
+    if (end > offset) this.#place(buffer, file, extents, Math.max(file.size, end));
     return end - offset;
   }
 
-  #place(buffer: WriteBuffer, file: Attributes, extents: Span[], size: number, clearSetId: boolean): void {
+  #place(buffer: WriteBuffer, file: Attributes, extents: Span[], size: number, caller?: Unprivileged): void {
     let { allocated } = file;
     for (const { start, end, source } of extents) {
       this.#state.view.readEdges(file.id, start, end);
@@ -91,6 +91,6 @@ export class FileData {
     buffer.prepare(file);
     for (const extent of extents) buffer.writeExtent(file.id, extent);
     const time = now();
-    buffer.setInode({ ...withoutPrivileges(file, clearSetId), size, allocated, mtime: time, ctime: time });
+    buffer.setInode({ ...withoutPrivileges(file, caller), size, allocated, mtime: time, ctime: time });
   }
 }

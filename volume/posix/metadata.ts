@@ -24,6 +24,12 @@ const MAX_XATTR_VALUE_BYTES = 65_536;
 /** `listxattr` can return no more. */
 const MAX_XATTR_LIST_BYTES = 65_536;
 
+/** A caller for whom a change clears the setuid bit, and the setgid bit too unless this spares it. */
+export interface Unprivileged {
+  /** Asked only of a file that its group cannot run. */
+  keepsSetgid(gid: number): boolean;
+}
+
 export interface AttributeChanges {
   mode?: number | undefined;
   uid?: number | undefined;
@@ -31,8 +37,7 @@ export interface AttributeChanges {
   size?: number | undefined;
   atime?: bigint | undefined;
   mtime?: bigint | undefined;
-  /** The caller may not keep the setuid and setgid bits through this change. */
-  clearSetId?: boolean;
+  unprivileged?: Unprivileged | undefined;
 }
 
 export interface XattrOptions {
@@ -56,9 +61,11 @@ export function withXattr(xattrs: Xattrs, name: ByteString, value: ByteString | 
 }
 
 /** A file whose content or owner changes loses its capabilities, and for most callers its set-id bits. */
-export function withoutPrivileges(file: Attributes, clearSetId: boolean): Attributes {
-  const setId = clearSetId ? SETUID | (file.mode & GROUP_EXECUTE ? SETGID : 0) : 0;
-  if (isDirectory(file) || ((file.mode & setId) === 0 && !file.xattrs.has(CAPABILITIES))) return file;
+export function withoutPrivileges(file: Attributes, caller: Unprivileged | undefined): Attributes {
+  if (isDirectory(file)) return file;
+  const isSpared = (file.mode & (SETGID | GROUP_EXECUTE)) === SETGID && caller?.keepsSetgid(file.gid);
+  const setId = caller === undefined ? 0 : SETUID | (isSpared ? 0 : SETGID);
+  if ((file.mode & setId) === 0 && !file.xattrs.has(CAPABILITIES)) return file;
   return { ...file, mode: file.mode & ~setId, xattrs: withXattr(file.xattrs, CAPABILITIES, undefined) };
 }
 
@@ -71,13 +78,13 @@ export class Metadata {
   }
 
   set(id: InodeId, changes: AttributeChanges): Attributes {
-    const { size, uid, gid, clearSetId = false } = changes;
+    const { size, uid, gid, unprivileged } = changes;
     const old = attributesOf(this.#state.view, id);
     // Cutting a file is a way out of a full disk.
     const buffer = this.#state.change(size !== undefined && size <= old.size ? 0 : METADATA_GROWTH);
     const resized = size === undefined ? undefined : resize(this.#state.view, old, size);
-    const losesPrivileges = clearSetId || size !== undefined || uid !== undefined || gid !== undefined;
-    const kept = losesPrivileges ? withoutPrivileges(old, clearSetId) : old;
+    const losesPrivileges = unprivileged || size !== undefined || uid !== undefined || gid !== undefined;
+    const kept = losesPrivileges ? withoutPrivileges(old, unprivileged) : old;
     const mode = changes.mode === undefined ? kept.mode : typeOf(old.mode) | (changes.mode & 0o7777);
     const acl = changes.mode === undefined ? undefined : kept.xattrs.get(ACCESS_ACL);
     const time = now();
