@@ -5,7 +5,7 @@ import { PosixError } from '../../base/posix-error.js';
 import { DEFAULT_ACL } from '../../volume/posix/acl.js';
 import { type AttributeChanges, xattrList } from '../../volume/posix/metadata.js';
 import type { Found } from '../view.js';
-import { type Call, type Handler, openFile } from './handler.js';
+import { type Call, checkNoRival, type Handler, openFile } from './handler.js';
 
 const { ENODATA, ENOENT, ERANGE } = constants.errno;
 const UNCHANGED_ID = 2 ** 32 - 1;
@@ -40,8 +40,12 @@ export const ATTRIBUTE_HANDLERS: Record<string, Handler> = {
   readlink: ({ paths, request, path }) => request.replyTarget(paths.get(path).attributes.target),
   // The kernel clears set-id bits itself, with a `chmod`.
   chmod: (call) => change(call, { mode: call.request.integer('mode') }),
-  truncate: (call) => change(call, { size: call.request.offset }),
   utimens: (call) => change(call, call.request.times),
+
+  truncate(call) {
+    checkNoRival(call, call.paths.writable(call.path), false);
+    change(call, { size: call.request.offset });
+  },
 
   chown(call) {
     const given = (id: number): number | undefined => (id === UNCHANGED_ID ? undefined : id);

@@ -2,7 +2,7 @@
 import { constants } from 'node:fs';
 import { whenReady } from '../../base/posix-error.js';
 import { readFile } from '../../volume/posix/reading.js';
-import { type Call, type Handler, openFile } from './handler.js';
+import { type Call, checkNoRival, type Handler, openFile } from './handler.js';
 import { placeOf } from './paths.js';
 
 function write(call: Call): number {
@@ -20,10 +20,13 @@ function write(call: Call): number {
 }
 
 export const DATA_HANDLERS: Record<string, Handler> = {
-  open({ filesystem, paths, handles, request, path }) {
-    const found = paths.get(path);
-    if (request.file.flags & (constants.O_WRONLY | constants.O_RDWR)) filesystem.writable(placeOf(found));
-    request.replyHandle(handles.open(found, path, request.file.flags));
+  open(call) {
+    const { filesystem, paths, handles, request, path } = call;
+    const [found, { flags }] = [paths.get(path), request.file];
+    if (flags & (constants.O_WRONLY | constants.O_RDWR)) {
+      checkNoRival(call, filesystem.writable(placeOf(found)), (flags & constants.O_RDWR) !== 0);
+    }
+    request.replyHandle(handles.open(found, path, flags));
   },
 
   release({ filesystem, handles, request }) {

@@ -5,14 +5,23 @@ import type { InodeId } from '../../scheme/filesystem/inode.js';
 import type { Hold } from '../../store/store-locks.js';
 import type { Found, View } from '../view.js';
 
+const ACCESS_MODE = constants.O_WRONLY | constants.O_RDWR;
+
+interface Writer {
+  id: InodeId;
+  /** Its present path, which is what the kernel keeps a cache of pages for. */
+  path: ByteString;
+  /** Open for reading too, as a mapping needs to dirty a page. */
+  isMappable: boolean;
+}
+
 /** The files that are open, each as it was when it was opened. */
 export class Handles {
   readonly #live: View;
   readonly #opened = new Map<number, Found>();
   readonly #liveCounts = new Map<InodeId, number>();
   readonly #pins = new Map<number, Hold>();
-  /** The present paths of those that are open for reading and writing, as a mapping needs to dirty a page. */
-  readonly #mappable = new Map<number, ByteString>();
+  readonly #writers = new Map<number, Writer>();
   #last = 0;
 
   constructor(live: View) {
@@ -24,7 +33,10 @@ export class Handles {
     this.#count(file, 1);
     this.#opened.set(++this.#last, file);
     if (pin !== undefined) this.#pins.set(this.#last, pin);
-    if (flags & constants.O_RDWR) this.#mappable.set(this.#last, path);
+    if (flags & ACCESS_MODE) {
+      const isMappable = (flags & constants.O_RDWR) !== 0;
+      this.#writers.set(this.#last, { id: file.attributes.id, path, isMappable });
+    }
     return this.#last;
   }
 
@@ -35,7 +47,7 @@ export class Handles {
   close(handle: number): Found {
     const file = this.get(handle);
     this.#opened.delete(handle);
-    this.#mappable.delete(handle);
+    this.#writers.delete(handle);
     this.#pins.get(handle)?.release();
     this.#pins.delete(handle);
     this.#count(file, -1);
@@ -43,14 +55,24 @@ export class Handles {
   }
 
   moved(from: ByteString, to: ByteString): void {
-    for (const [handle, path] of this.#mappable) {
-      if (path === from || path.startsWith(`${from}/`))
-        this.#mappable.set(handle, to + path.slice(from.length));
+    for (const writer of this.#writers.values()) {
+      const { path } = writer;
+      if (path === from || path.startsWith(`${from}/`)) writer.path = to + path.slice(from.length);
     }
   }
 
   mappablePaths(): ByteString[] {
-    return [...new Set(this.#mappable.values())];
+    const mappable = [...this.#writers.values()].filter(({ isMappable }) => isMappable);
+    return [...new Set(mappable.map(({ path }) => path))];
+  }
+
+  /** Whether the file has a writer under another name, and a mapping of either could undo the other's writes. */
+  hasRival({ id, path, isMappable }: Writer): boolean {
+    if (!this.holds(id)) return false;
+    for (const other of this.#writers.values()) {
+      if (other.id === id && other.path !== path && (isMappable || other.isMappable)) return true;
+    }
+    return false;
   }
 
   holds(id: InodeId): boolean {

@@ -1,5 +1,6 @@
 import { VarveError } from '../../base/errors.js';
 import { type Address, allocateForGood, loadLibrary, readMemory, writeMemory } from '../../base/foreign.js';
+import { type Watch, watchReadable } from '../../base/linux.js';
 import type { DriverOptions } from '../driver.js';
 import { FILESYSTEM_SUBTYPE } from '../mount-table.js';
 import type { Addon, Callback } from './addon.js';
@@ -15,10 +16,15 @@ const MAX_STRING_BYTES = 1023;
 const F_SETFD = 2;
 const FD_CLOEXEC = 1;
 const F_DUPFD_CLOEXEC = 1030;
+const EPOLL_CLOEXEC = 0o2000000;
+const EPOLL_CTL_ADD = 1;
+const EPOLL_EVENT_BYTES = 12;
 
 const libc = loadLibrary('libc.so.6');
 const fcntl = libc('int fcntl(int fd, int command, int argument)');
 const poll = libc('int poll(void *descriptors, unsigned long count, int timeout)');
+const epollCreate = libc('int epoll_create1(int flags)');
+const epollControl = libc('int epoll_ctl(int epoll, int operation, int fd, void *event)');
 const close = libc('int close(int fd)');
 
 function optionList({ store, readOnly, noExec }: DriverOptions): string {
@@ -29,13 +35,32 @@ function optionList({ store, readOnly, noExec }: DriverOptions): string {
   return `-o${[...names, ...uncached, ...rest, noExec ? 'noexec' : 'exec'].join(',')}`;
 }
 
+/** The addon does not say when the mount has gone. An epoll that asks the device for no event hears only of that. */
+function watchForEnd(device: number, onEnd: () => void): Watch {
+  const epoll = epollCreate(EPOLL_CLOEXEC);
+  if (epoll < 0 || epollControl(epoll, EPOLL_CTL_ADD, device, Buffer.alloc(EPOLL_EVENT_BYTES)) < 0) {
+    throw new VarveError('io', 'cannot watch the FUSE device', 'raise the limit on open files');
+  }
+  const watch = watchReadable(epoll, onEnd);
+  return {
+    close() {
+      watch.close();
+      close(epoll);
+    },
+  };
+}
+
 /** A mount that libfuse's threads serve, by calling back on this one. */
 export class Libfuse {
+  /** Resolves when the mount has gone, or this is closed. */
+  readonly ended: Promise<void>;
   readonly #addon: Addon;
   readonly #state: Buffer;
   readonly #fuse: Address;
   /** A copy of libfuse's descriptor, which it closes when it likes. */
   #device: number | undefined;
+  #watch: Watch | undefined;
+  #announceEnd: () => void = () => {};
 
   /** Mounts. `callbacks` are by the name of the operation, and none runs before this returns. */
   constructor(addon: Addon, options: DriverOptions, callbacks: Record<string, Callback>) {
@@ -69,6 +94,10 @@ export class Libfuse {
     // A child that had it would keep the mount of a killed daemon hanging.
     fcntl(descriptor, F_SETFD, FD_CLOEXEC);
     this.#device = fcntl(descriptor, F_DUPFD_CLOEXEC, 0);
+    this.ended = new Promise((resolve) => {
+      this.#announceEnd = resolve;
+    });
+    this.#watch = watchForEnd(this.#device, () => this.#end());
   }
 
   get isMounted(): boolean {
@@ -95,9 +124,16 @@ export class Libfuse {
   /** The threads cannot be stopped, but they no longer keep the process alive. */
   close(): void {
     if (this.#device === undefined) return;
+    this.#end();
     close(this.#device);
     this.#device = undefined;
     this.#addon.binding.fuse_native_unmount('', this.#state);
+  }
+
+  #end(): void {
+    this.#watch?.close();
+    this.#watch = undefined;
+    this.#announceEnd();
   }
 
   /**

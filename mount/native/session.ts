@@ -1,5 +1,4 @@
 import { constants } from 'node:os';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { type ByteString, NO_BYTES } from '../../base/bytes.js';
 import { VarveError } from '../../base/errors.js';
 import { whenReady } from '../../base/posix-error.js';
@@ -20,8 +19,6 @@ import { Request } from './request.js';
 
 /** The addon has no other operation that is of use. The kernel keeps locks itself, and refuses the rest. */
 const HANDLERS = { ...NAME_HANDLERS, ...DATA_HANDLERS, ...ATTRIBUTE_HANDLERS };
-/** The addon does not say when the mount has gone. */
-const WATCH_MILLISECONDS = 50;
 
 function isFileAt(paths: Paths, path: ByteString): boolean {
   const found = paths.find(path);
@@ -49,7 +46,7 @@ class NativeSession implements Session {
     const [paths, handles] = [new Paths(filesystem), new Handles(filesystem.live)];
     this.#connection = { filesystem, libfuse, paths, handles, cookies: new Cookies() };
     this.#mountpoint = options.mountpoint;
-    this.ended = this.#watch();
+    this.ended = libfuse.ended;
   }
 
   async isMounted(): Promise<boolean> {
@@ -77,17 +74,13 @@ class NativeSession implements Session {
     this.#connection.libfuse.close();
   }
 
-  async #watch(): Promise<void> {
-    while (this.#connection.libfuse.isMounted) await sleep(WATCH_MILLISECONDS);
-  }
-
   /** Sees that a request gets exactly one answer, whatever happens. */
   async #serve(handler: Handler, memory: Buffer, data: Buffer | undefined): Promise<void> {
     const { filesystem, libfuse } = this.#connection;
     let result: unknown;
     try {
       const request = new Request(memory, data ?? NO_BYTES);
-      const call = { ...this.#connection, request, path: request.string('path') };
+      const call = { ...this.#connection, request, path: request.string('path'), waits: 0 };
       result = await whenReady(() => (this.#isClosed ? -constants.errno.ENOTCONN : handler(call)));
     } catch (error) {
       result = -filesystem.errnoOf(error);

@@ -10,6 +10,7 @@ const DRIVER = ['--driver', 'fuse-native'];
 const shared = mounted({ after }, ...DRIVER);
 
 posixSuite(() => shared.directory, {
+  isRootOnly: true,
   except: Object.fromEntries(EXCEPTIONS.flatMap(({ cases, reason }) => cases.map((name) => [name, reason]))),
 });
 

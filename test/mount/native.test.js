@@ -53,6 +53,18 @@ test('appends through two links lose nothing', async (t) => {
   await runProgram(program, mounted(t, ...DRIVER).directory);
 });
 
+test('a mapping cannot undo a write through another link, which is refused', async (t) => {
+  const program = python`
+    fd = opened('a', b'....'); os.link('a', 'b'); mapped = mmap.mmap(fd, 4); os.close(fd); mapped[0:1] = b'm'
+    os.rename('a', 'c'); fails('EBUSY', os.open, 'b', O_WRONLY | O_TRUNC); fails('EBUSY', os.truncate, 'b', 0)
+    fd = os.open('c', O_WRONLY); os.pwrite(fd, b'w', 1); os.close(fd); get('b'); mapped.close()
+    fd = os.open('b', O_WRONLY); os.pwrite(fd, b'b', 2); fails('EBUSY', os.open, 'c', O_RDWR); os.close(fd)
+    for name in 'bc' * 20: os.close(os.open(name, O_RDWR))
+    same((stored('b'), stored('c')), (b'mwb.', b'mwb.'))
+  `;
+  await runProgram(program, mounted(t, ...DRIVER).directory);
+});
+
 test('a descriptor is stale once a restore puts another file at its path', (t) => {
   const volume = mounted(t, ...DRIVER);
   volume.shell('echo first > f; mkdir .varve/tags/t; echo second > g; mv g f; echo new > n');

@@ -9,6 +9,7 @@ import { fileURLToPath } from 'node:url';
 import { runCommand, shell } from '../posix/program.js';
 import { JOBS } from '../posix/real-work.js';
 import { scratch } from '../support/varve.js';
+import { EXCEPTIONS } from './native-exceptions.js';
 
 const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
 /** `nobody`, because fusermount3 wants a user who has a name. */
@@ -86,14 +87,18 @@ for (const driver of ['kernel', 'fuse-native']) {
   });
 }
 
-test("real work on an ordinary user's own mount", async (t) => {
-  const { run, work } = await ordinaryUser(t);
-  await run(shell`mkdir "$work"; varve mount "$work"`);
-  for (const [index, [name, program]] of Object.entries(JOBS).entries()) {
-    await t.test(name, async () => {
-      await run(shell`mkdir ${index}`, work);
-      await run(program, join(work, String(index)));
-    });
-  }
-  await run(shell`varve unmount "$work"; same "$(cat "$work.varve/daemon.log")" ''`);
-});
+for (const driver of ['kernel', 'fuse-native']) {
+  const leftOut = driver === 'kernel' ? [] : EXCEPTIONS.flatMap(({ cases }) => cases);
+  test(`real work on an ordinary user's own mount, with the ${driver} driver`, async (t) => {
+    const { run, work } = await ordinaryUser(t);
+    await run(shell`mkdir "$work"; varve mount "$work" --driver ${driver}`);
+    for (const [index, [name, program]] of Object.entries(JOBS).entries()) {
+      if (leftOut.includes(`work: ${name}, as an ordinary user`)) continue;
+      await t.test(name, async () => {
+        await run(shell`mkdir ${index}`, work);
+        await run(program, join(work, String(index)));
+      });
+    }
+    await run(shell`varve unmount "$work"; same "$(cat "$work.varve/daemon.log")" ''`);
+  });
+}

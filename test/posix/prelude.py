@@ -128,15 +128,31 @@ def in_parallel(*functions):
     same([os.waitpid(child, 0)[1] for child in children], [0] * len(children))
 
 
+def use_capabilities(wanted):
+    header, sets = (ctypes.c_uint32 * 2)(0x20080522, 0), (ctypes.c_uint32 * 6)()  # effective, permitted, inherited
+    checked(libc.capget(header, sets))
+    sets[0], sets[3] = (sets[1], sets[4]) if wanted else (0, 0)
+    checked(libc.capset(header, sets))
+
+
 @contextlib.contextmanager
 def user(uid, *groups):
     """Acts as an ordinary user, with no effective capabilities, whose own group has the same number."""
     os.setgroups(groups)
-    os.setresgid(uid, uid, 0)
-    os.setresuid(uid, uid, 0)
+    if 'ROOT_ONLY' in os.environ:
+        # The mount lets in only root's processes, but permissions go by these ids, as for a file server's client.
+        libc.setfsgid(uid)
+        libc.setfsuid(uid)
+        use_capabilities(False)
+    else:
+        os.setresgid(uid, uid, 0)
+        os.setresuid(uid, uid, 0)
     try:
         yield
     finally:
+        use_capabilities(True)
+        libc.setfsuid(0)
+        libc.setfsgid(0)
         os.setresuid(0, 0, 0)
         os.setresgid(0, 0, 0)
         os.setgroups([])

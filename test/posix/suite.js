@@ -40,29 +40,26 @@ const CASES = new Map(
 
 export const posixCaseNames = [...CASES.keys()];
 
-/** The cases that act as a user other than root. */
-export const otherUserCaseNames = posixCaseNames.filter((name) =>
-  CASES.get(name).command.some((word) => word === 'setpriv' || word.includes('with user(')),
-);
-
 /**
  * Registers one test per behaviour, each run in a fresh subdirectory of `await getDirectory()`. Needs root,
  * and a directory that other users can reach (mkdtemp's mode 700 keeps them out).
  *
  * `except` maps the name of a case that a driver is known to fail to the reason; it is not registered.
+ * `isRootOnly` is for a mount that lets no other user in. A case then changes only its filesystem ids, and those
+ * that are an ordinary user's throughout are left to that user's own mount, in ordinary-user.test.js.
  */
-export function posixSuite(getDirectory, { except = {} } = {}) {
+export function posixSuite(getDirectory, { except = {}, isRootOnly = false } = {}) {
   for (const [name, reason] of Object.entries(except)) {
     if (!CASES.has(name)) throw new Error(`there is no POSIX case named "${name}"`);
     if (typeof reason !== 'string' || reason === '')
       throw new Error(`the exception "${name}" needs a reason`);
   }
   for (const [name, program] of CASES) {
-    if (Object.hasOwn(except, name)) continue;
+    if (Object.hasOwn(except, name) || (isRootOnly && program.command.includes('setpriv'))) continue;
     test(name, async () => {
       const directory = mkdtempSync(join(await getDirectory(), 'case-'));
       chmodSync(directory, 0o755);
-      await runProgram(program, directory);
+      await runProgram({ command: [...(isRootOnly ? ['ROOT_ONLY=1'] : []), ...program.command] }, directory);
       await runCommand(['rm', '-rf', '--', directory]);
     });
   }
