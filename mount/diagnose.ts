@@ -70,7 +70,7 @@ async function checkMount({ mountpoint, source, device }: MountEntry): Promise<s
     accessSync(source, constants.R_OK | constants.W_OK);
   } catch (error) {
     if (existsSync(source)) return "another user's mount";
-    const fix = `put the store back, or run \`varve unmount ${quoted(mountpoint)}\``;
+    const fix = `put the store back, or run \`varve unmount --force ${quoted(mountpoint)}\``;
     throw new VarveError('io', `its store ${source} is gone`, fix, error);
   }
   const client = await ControlClient.forDevice(source, device);

@@ -1,6 +1,10 @@
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { toVarveError, VarveError } from '../base/errors.js';
+import { codeOf, toVarveError, VarveError } from '../base/errors.js';
 import { ControlClient } from './control/client.js';
+import { hasLostItsStore } from './control/moved-store.js';
+import { socketDirectory, socketName } from './control/protocol.js';
 import { checkUncovered, detach } from './detach.js';
 import { type MountEntry, varveMounts } from './mount-table.js';
 import { processState } from './process-state.js';
@@ -21,7 +25,18 @@ async function clear(entry: MountEntry): Promise<void> {
   if (!varveMounts().some((left) => left.device === entry.device && left.mountpoint === entry.mountpoint))
     return;
   checkUncovered(entry);
+  // First, while the dead mount keeps its number from any other daemon.
+  removeSocket(entry);
   await detach(entry.mountpoint, { lazy: true });
+}
+
+function removeSocket({ source, device }: MountEntry): void {
+  try {
+    rmSync(join(socketDirectory(source), socketName(device)), { force: true });
+  } catch (error) {
+    // A disk that has stopped must not keep the mount there. The socket is then left, and answers no one.
+    if (codeOf(error) !== 'EROFS' && codeOf(error) !== 'EIO') throw error;
+  }
 }
 
 /**
@@ -31,7 +46,7 @@ async function clear(entry: MountEntry): Promise<void> {
 export async function unmount(entry: MountEntry, { force = false } = {}): Promise<string | undefined> {
   const { source, device, mountpoint } = entry;
   checkUncovered(entry);
-  const client = await ControlClient.forDevice(source, device);
+  const client = force && hasLostItsStore(entry) ? undefined : await ControlClient.forDevice(source, device);
   if (client === undefined) {
     await clear(entry);
     (await import('./shown-branch.js')).forgetShownBranch(source, mountpoint);

@@ -4,6 +4,7 @@ import { connect, type Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import { codeOf, fromWire, reasonOf, VarveError } from '../../base/errors.js';
 import { varveMounts } from '../mount-table.js';
+import { hasLostItsStore } from './moved-store.js';
 import {
   type ControlMethods,
   type ControlRequest,
@@ -63,8 +64,14 @@ export class ControlClient {
   }
 
   /** Undefined when the mount with this device number has no daemon. */
-  static forDevice(store: string, device: string): Promise<ControlClient | undefined> {
-    return ControlClient.#connect(store, socketName(device));
+  static async forDevice(store: string, device: string): Promise<ControlClient | undefined> {
+    const client = await ControlClient.#connect(store, socketName(device));
+    if (client !== undefined) return client;
+    const entry = varveMounts().findLast((candidate) => candidate.device === device);
+    if (entry === undefined || !hasLostItsStore(entry)) return undefined;
+    const message = `the store of ${entry.mountpoint} is no longer at ${store}, so nothing can be saved`;
+    const hint = 'move it back, or give up the last changes with `varve unmount --force`';
+    throw new VarveError('refused', message, hint);
   }
 
   /** Each running daemon of the store, in any mount namespace. The caller closes the clients. */

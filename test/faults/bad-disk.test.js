@@ -5,7 +5,7 @@ import { test } from 'node:test';
 import { syncPath, withFile } from '#varve/base/files.js';
 import { seededBytes } from '../model/chooser.js';
 import { assertRefused, isMounted, isRunning, scratch, TestVolume, waitUntil } from '../support/varve.js';
-import { formatImage, mountImage, RecordingDisk, unmountImage } from './disks.js';
+import { dropCachedPages, formatImage, mountImage, RecordingDisk, unmountImage } from './disks.js';
 import { SabotagedVolume } from './sabotaged-volume.js';
 
 const MIB = 2 ** 20;
@@ -143,6 +143,39 @@ test('a disk that fails gives EIO, and keeps what was synced', async (t) => {
   mountImage(image, host);
   assert.deepEqual([volume.mount().read('early'), volume.read('synced')], ['early\n', 'synced\n']);
   volume.unmount().run('check', '--read-data');
+  unmountImage(host);
+  await disk.stop();
+});
+
+test('a disk that cannot be read gives EIO, and all goes on once it can', async (t) => {
+  const directory = scratch(t);
+  const [image, host] = [join(directory, 'image'), join(directory, 'disk')];
+  formatImage(image);
+  const disk = await RecordingDisk.start(image);
+  mountImage(image, host);
+  const volume = new TestVolume(join(directory, 'work'), join(host, 'store')).mount();
+  const files = { read: seededBytes(1, MIB), edited: seededBytes(2, MIB) };
+  for (const [name, bytes] of Object.entries(files)) fs.writeFileSync(volume.path(name), bytes);
+  volume.shell('varve snapshot');
+  volume.remount().shell('stat read edited');
+  const packs = join(volume.store, 'packs');
+  for (const name of fs.readdirSync(packs, { recursive: true })) dropCachedPages(join(packs, name));
+  disk.setUnreadable(true);
+
+  assert.throws(() => fs.readFileSync(volume.path('read')), { code: 'EIO' });
+  // Flushing this takes the chunk around it.
+  withFile(volume.path('edited'), 'r+', (fd) => fs.writeSync(fd, 'edit', MIB / 2));
+  files.edited.write('edit', MIB / 2);
+  for (const command of [['snapshot'], ['cat', 'main', 'read']]) {
+    assertRefused(volume.try(...command), 1, /i\/o error/, /disk may be failing/);
+  }
+  assert.equal(volume.try('check', '--read-data').status, 4);
+
+  disk.setUnreadable(false);
+  assertHolds(volume, files);
+  volume.shell('varve snapshot; varve check --read-data');
+  assertHolds(volume.remount(), files);
+  volume.unmount();
   unmountImage(host);
   await disk.stop();
 });

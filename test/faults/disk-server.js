@@ -1,6 +1,6 @@
 // A disk that records. This process mounts one file over FUSE, for a loop device to lie on, and serves it from
 // memory. Each write and each cache flush goes to DISK.log before it is answered, as an offset, a length and the
-// bytes; a flush has length 0. While DISK.broken exists, writes and flushes fail.
+// bytes; a flush has length 0. While DISK.broken exists, writes and flushes fail, and while DISK.unreadable does, reads.
 import fs from 'node:fs';
 import { constants } from 'node:os';
 import { mount } from '#varve/base/linux.js';
@@ -37,7 +37,9 @@ const HANDLERS = {
       .uint32(1)
       .zeros(20),
   [OP.READ]: (request, reply) =>
-    reply.filled(request.uint32(16), (target) => image.copy(target, 0, request.uint64(8))),
+    fs.existsSync(`${disk}.unreadable`)
+      ? EIO
+      : reply.filled(request.uint32(16), (target) => image.copy(target, 0, request.uint64(8))),
   [OP.WRITE]: (request, reply) =>
     record(request.uint64(8), request.bytes(40, request.uint32(16)))
       ? reply.uint32(request.uint32(16)).uint32(0)

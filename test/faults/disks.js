@@ -3,7 +3,7 @@ import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { withFile } from '#varve/base/files.js';
+import { syncPath, withFile } from '#varve/base/files.js';
 
 const SECTOR = 512;
 const RECORD_HEADER = 8;
@@ -30,6 +30,11 @@ export function mountImage(image, directory) {
 
 /** The loop device goes with its last user. */
 export const unmountImage = (directory) => run('umount', '--lazy', directory);
+
+export function dropCachedPages(path) {
+  syncPath(path);
+  run('dd', `if=${path}`, 'iflag=nocache', 'count=0');
+}
 
 /** See `disk-server.js`. The image's file keeps what it held at the start. */
 export class RecordingDisk {
@@ -58,6 +63,13 @@ export class RecordingDisk {
   setBroken(isBroken) {
     if (isBroken) fs.writeFileSync(`${this.#image}.broken`, '');
     else fs.rmSync(`${this.#image}.broken`);
+  }
+
+  /** The loop device reads through the image's cached pages, so those go too. */
+  setUnreadable(isUnreadable) {
+    if (isUnreadable) fs.writeFileSync(`${this.#image}.unreadable`, '');
+    else fs.rmSync(`${this.#image}.unreadable`);
+    dropCachedPages(this.#image);
   }
 
   async stop() {

@@ -82,6 +82,31 @@ test('a filesystem that is mounted over a dead mount is left alone', async (t) =
   assert.equal(volume.read('file'), 'not ours');
 });
 
+test("clearing a dead mount takes its daemon's socket away", async (t) => {
+  const volume = mounted(t);
+  await kill(volume);
+  assert.deepEqual(fs.readdirSync(join(volume.unmount().store, 'mounts')), []);
+});
+
+test('a store that is moved under its mount is missed, and loses nothing once it is back', (t) => {
+  const volume = mounted(t);
+  const away = `${volume.store}.moved`;
+  volume.shell('echo early > early; varve snapshot');
+  fs.mkdirSync(volume.path('late'));
+  fs.renameSync(volume.store, away);
+  assert.throws(() => fs.writeFileSync(volume.path('early'), 'early\n', { flag: 'r+', flush: true }), {
+    code: 'EIO',
+  });
+  for (const args of [['status'], ['mount', volume.directory], ['unmount', volume.directory]])
+    assertRefused(volume.try(...args), 1, /is no longer at/, /move it back/);
+  fs.renameSync(away, volume.store);
+  assert.deepEqual(fs.readdirSync(volume.remount().directory), ['early', 'late']);
+
+  fs.renameSync(volume.store, away);
+  volume.run('unmount', '--force', volume.directory);
+  assert.equal(isMounted(volume.directory), false);
+});
+
 test('a bug in one request is EIO and a line in a log that stays bounded', (t) => {
   const volume = new SabotagedVolume(join(scratch(t), 'work')).mount();
   const write = () => fs.writeFileSync(volume.path('file'), 'text');
@@ -141,17 +166,20 @@ for (const [name, { places, stores, error }] of Object.entries(RACES)) {
   });
 }
 
-test('an idle daemon does not wake up', async (t) => {
-  const volume = mounted(t);
-  volume.shell('echo text > file; sync file; varve snapshot');
-  const activity = () =>
-    fs.readdirSync(`/proc/${volume.pid}/task`).map((thread) => {
-      const read = (name) => fs.readFileSync(`/proc/${volume.pid}/task/${thread}/${name}`, 'utf8');
-      return [read('status').match(/ctxt_switches.*/g), read('stat').split(' ').slice(13, 15)];
+test('an idle daemon does not wake up, with either driver', async (t) => {
+  const volumes = ['kernel', 'fuse-native'].map((driver) => mounted(t, '--driver', driver));
+  for (const volume of volumes) volume.shell('echo text > file; sync file; varve snapshot');
+  const fallsAsleep = ({ pid }) => {
+    const activity = () =>
+      fs.readdirSync(`/proc/${pid}/task`).map((thread) => {
+        const read = (name) => fs.readFileSync(`/proc/${pid}/task/${thread}/${name}`, 'utf8');
+        return [read('status').match(/ctxt_switches.*/g), read('stat').split(' ').slice(13, 15)];
+      });
+    return waitUntil('no thread runs for two seconds', async () => {
+      const before = String(activity());
+      await sleep(2000);
+      return String(activity()) === before;
     });
-  await waitUntil('no thread runs for two seconds', async () => {
-    const before = String(activity());
-    await sleep(2000);
-    return String(activity()) === before;
-  });
+  };
+  await Promise.all(volumes.map(fallsAsleep));
 });
