@@ -60,7 +60,8 @@ export class ControlClient {
     createInterface({ input: socket })
       .on('line', (line) => this.#receive(JSON.parse(line)))
       .on('error', lose);
-    socket.on('close', () => lose());
+    // The line reader stops listening at the socket's end, and a write can still fail after that.
+    socket.on('error', lose).on('close', () => lose());
   }
 
   /** Undefined when the mount with this device number has no daemon. */

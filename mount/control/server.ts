@@ -48,7 +48,8 @@ export async function serveControl(
   const pending = new Set<Promise<unknown>>();
   const server = createServer((client) => {
     clients.add(client);
-    client.on('close', () => clients.delete(client));
+    // The line reader stops listening at the socket's end, and a write can still fail after that.
+    client.on('error', () => client.destroy()).on('close', () => clients.delete(client));
     createInterface({ input: client })
       .on('line', (line) => {
         const answered = respond(methods, line).then((response) => {

@@ -1,28 +1,32 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { connect } from 'node:net';
+import fs from 'node:fs';
+import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { serveControl } from '#varve/mount/control/server.js';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { ControlClient } from '#varve/mount/control/client.js';
+import { socketDirectory, socketName } from '#varve/mount/control/protocol.js';
 import { scratch } from '../support/varve.js';
 
-test('a client that asks again as the daemon ends still gets its earlier answer', async (t) => {
+test('a call just after the daemon has hung up fails, and does not end the caller', async (t) => {
   const store = scratch(t);
-  let closed;
-  const asked = new Promise((resolve) => {
-    closed = resolve;
+  fs.mkdirSync(socketDirectory(store));
+  const path = join(socketDirectory(store), socketName('0:0'));
+  const sockets = [];
+  const server = createServer((socket) => {
+    sockets.push(socket);
+    socket.once('data', () => socket.write('{"id":1}\n'));
   });
-  const server = await serveControl(store, '0:1', {
-    stopped: async () => closed(sleep(0).then(server.close)),
-  });
-  const client = connect(join(store, 'mounts', '0-1.sock')).pause();
-  const send = (method) => client.write(`${JSON.stringify({ id: 1, method, parameters: [] })}\n`);
-  send('stopped');
-  await asked;
-  await sleep(50);
-  send('stop');
-  const [answer] = await once(client.resume(), 'data');
-  assert.equal(String(answer), '{"id":1}\n');
-  await once(client, 'close');
+  t.after(() => server.close());
+  await once(server.listen(path), 'listening');
+  const client = await ControlClient.forDevice(store, '0:0');
+  const other = connect(path);
+  await Promise.all([once(server, 'connection'), once(other, 'connect')]);
+  other.resume();
+  for (let turn = 0; turn < 3; turn++) await nextTurn();
+  // Both ends are heard in one turn, so the call falls between the first socket's end and its close.
+  for (const socket of sockets) socket.end();
+  await once(other, 'end');
+  await assert.rejects(client.call('ping'), /the daemon stopped before it answered/);
 });
