@@ -19,6 +19,17 @@ function onSmallDisk(t) {
   return [new TestVolume(join(directory, 'work'), join(host, 'store')).mount(), host];
 }
 
+/** The same, on a disk that can be told to fail. */
+async function onFailingDisk(t) {
+  const directory = scratch(t);
+  const [image, host] = [join(directory, 'image'), join(directory, 'disk')];
+  formatImage(image);
+  const disk = await RecordingDisk.start(image);
+  mountImage(image, host);
+  const volume = new TestVolume(join(directory, 'work'), join(host, 'store')).mount();
+  return { volume, disk, image, host };
+}
+
 /** Writes until ENOSPC, and gives what was acknowledged. */
 function fill(path, pieceBytes) {
   const pieces = [];
@@ -121,12 +132,7 @@ test('buffered bytes that the disk has lost are never flushed', (t) => {
 });
 
 test('a disk that fails gives EIO, and keeps what was synced', async (t) => {
-  const directory = scratch(t);
-  const [image, host] = [join(directory, 'image'), join(directory, 'disk')];
-  formatImage(image);
-  const disk = await RecordingDisk.start(image);
-  mountImage(image, host);
-  const volume = new TestVolume(join(directory, 'work'), join(host, 'store')).mount();
+  const { volume, disk, image, host } = await onFailingDisk(t);
   volume.shell('echo early > early; varve snapshot; echo synced > synced; sync synced');
   disk.setBroken(true);
   const write = () => fs.writeFileSync(volume.path('late'), 'late', { flush: true });
@@ -148,12 +154,7 @@ test('a disk that fails gives EIO, and keeps what was synced', async (t) => {
 });
 
 test('a disk that cannot be read gives EIO, and all goes on once it can', async (t) => {
-  const directory = scratch(t);
-  const [image, host] = [join(directory, 'image'), join(directory, 'disk')];
-  formatImage(image);
-  const disk = await RecordingDisk.start(image);
-  mountImage(image, host);
-  const volume = new TestVolume(join(directory, 'work'), join(host, 'store')).mount();
+  const { volume, disk, host } = await onFailingDisk(t);
   const files = { read: seededBytes(1, MIB), edited: seededBytes(2, MIB) };
   for (const [name, bytes] of Object.entries(files)) fs.writeFileSync(volume.path(name), bytes);
   volume.shell('varve snapshot');

@@ -168,7 +168,9 @@ for (const [name, { places, stores, error }] of Object.entries(RACES)) {
 
 test('an idle daemon does not wake up, with either driver', async (t) => {
   const volumes = ['kernel', 'fuse-native'].map((driver) => mounted(t, '--driver', driver));
-  for (const volume of volumes) volume.shell('echo text > file; sync file; varve snapshot');
+  // A daemon is not idle until its checkpoint is taken.
+  for (const volume of volumes)
+    volume.shell('varve config checkpoint.interval 1s; echo text > file; sync file; varve snapshot');
   const fallsAsleep = ({ pid }) => {
     const activity = () =>
       fs.readdirSync(`/proc/${pid}/task`).map((thread) => {
