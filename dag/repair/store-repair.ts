@@ -1,6 +1,7 @@
 import { mkdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { damageIn, databaseProblem, unlessDamaged } from '../../base/database-health.js';
+import { VarveError } from '../../base/errors.js';
 import type { Scheme } from '../../scheme/scheme.js';
 import { BlobIndex } from '../../store/blob-index.js';
 import { type Meter, NO_METER } from '../../store/check/findings.js';
@@ -40,6 +41,9 @@ export interface Repairable<Check extends StoreCheck> {
 /** What follows a check. A function replaces a database, which it can do only once the check has closed it. */
 type Next = 'done' | 'again' | (() => void);
 
+/** Each round uncovers at least a level of the trees. On a disk that loses what is written, they would never end. */
+const MAX_ROUNDS = 40;
+
 const blobs = (count: number): string => `${count} ${count === 1 ? 'blob' : 'blobs'}`;
 
 /**
@@ -66,7 +70,7 @@ export class StoreRepair<Check extends StoreCheck> {
   /** Returns the last check, which says what is still lost. The caller closes it. */
   async run(): Promise<Check> {
     this.#mendWhatOpeningNeeds();
-    for (;;) {
+    for (let round = 0; round < MAX_ROUNDS; round++) {
       const fullDepth: Depth = this.#options.readData ? 'two hashes' : 'data';
       const check = this.#subject.check({
         depth: this.#hasReadData ? 'headers' : fullDepth,
@@ -81,6 +85,12 @@ export class StoreRepair<Check extends StoreCheck> {
       if (next === 'done') return check;
       if (next !== 'again') next();
     }
+    const message = `the repair of ${this.#access.path} keeps finding more damage`;
+    throw new VarveError(
+      'damaged',
+      message,
+      'check the disk, or copy the store to another, and repair it again',
+    );
   }
 
   #isFirstTry(step: string): boolean {
