@@ -21,6 +21,8 @@ export interface EncodedBlob {
 
 export const nameOf = (bytes: Uint8Array): Hash => digest('sha256', bytes, 'hex') as Hash;
 
+export const isStoredAsIs = ({ encoding }: EncodedBlob): boolean => encoding === RAW;
+
 export function checkBlobSize(bytes: Uint8Array): void {
   if (bytes.length > MAX_BLOB_BYTES) {
     throw new VarveError('refused', `a blob of ${bytes.length} bytes is over the limit of ${MAX_BLOB_BYTES}`);
@@ -71,9 +73,9 @@ export class BlobCodec {
     return { ...header, payload: this.#scratch.subarray(0, payload.length + SEAL_OVERHEAD) };
   }
 
-  /** Returns the plain bytes only if they match the name. They may share the payload's memory. */
-  decode(blob: EncodedBlob): Buffer {
-    const bytes = this.#expand(this.#unseal(blob));
+  /** Returns the plain bytes only if they match the name. They may share the memory of the payload, or of `room`. */
+  decode(blob: EncodedBlob, room?: Buffer): Buffer {
+    const bytes = this.#expand(this.#unseal(blob), room);
     if (bytes.length !== blob.plainLength || this.name(bytes) !== blob.hash) {
       throw damaged(`blob ${shortHash(blob.hash)} does not match its hash`);
     }
@@ -84,8 +86,15 @@ export class BlobCodec {
    * `decode`, for a record that this store wrote or has decoded before. A seal covers the name and every byte, so
    * hashing them again would find no damage that it misses.
    */
-  decodeOwn(blob: EncodedBlob): Buffer {
-    return this.#sealKey === undefined ? this.decode(blob) : this.#expand(this.#unseal(blob));
+  decodeOwn(blob: EncodedBlob, room?: Buffer): Buffer {
+    return this.#sealKey === undefined ? this.decode(blob, room) : this.#expand(this.#unseal(blob), room);
+  }
+
+  /** `room` has the plain length. After a failure it may hold anything. */
+  decodeOwnInto(blob: EncodedBlob, room: Buffer): void {
+    const bytes = this.decodeOwn(blob, room);
+    if (bytes.length !== room.length) throw damaged(`blob ${shortHash(blob.hash)} has the wrong length`);
+    if (bytes.buffer !== room.buffer || bytes.byteOffset !== room.byteOffset) bytes.copy(room);
   }
 
   #unseal(blob: EncodedBlob): EncodedBlob {
@@ -95,11 +104,11 @@ export class BlobCodec {
     return { ...blob, encoding: blob.encoding ^ SEALED, payload };
   }
 
-  #expand({ hash, encoding, plainLength, payload }: EncodedBlob): Buffer {
+  #expand({ hash, encoding, plainLength, payload }: EncodedBlob, room?: Buffer): Buffer {
     if (encoding === RAW) return Buffer.from(payload.buffer, payload.byteOffset, payload.length);
     if (encoding !== ZSTD) throw unknownFormat(`blob ${shortHash(hash)}`, encoding);
     // Not from the shared pool, where a small cached blob would keep a whole slab alive.
-    const bytes = Buffer.allocUnsafeSlow(plainLength);
+    const bytes = room ?? Buffer.allocUnsafeSlow(plainLength);
     try {
       return bytes.subarray(0, this.#decompressor.decompress(bytes, payload));
     } catch (error) {

@@ -21,12 +21,16 @@ export class PackDirectory {
 
   /** The record's bytes, unverified. */
   read({ pack, offset, length }: BlobLocation): Buffer {
-    if (!isRecordLength(length) || !Number.isSafeInteger(offset) || offset < 0) {
-      throw damaged('the blob index holds a bad location');
-    }
+    if (!isRecordLength(length)) throw damaged('the blob index holds a bad length');
     const bytes = Buffer.allocUnsafeSlow(length);
-    if (readFully(this.#descriptor(pack), bytes, offset) < length) throw damaged(`pack ${pack} ends early`);
+    if (this.readInto(pack, offset, bytes) < length) throw damaged(`pack ${pack} ends early`);
     return bytes;
+  }
+
+  /** Returns the count read, which is short only at the end of the pack. */
+  readInto(pack: string, offset: number, target: Buffer): number {
+    if (!Number.isSafeInteger(offset) || offset < 0) throw damaged('the blob index holds a bad location');
+    return readFully(this.#descriptor(pack), target, offset);
   }
 
   close(): void {

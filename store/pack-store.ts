@@ -5,6 +5,7 @@ import { damaged, present } from '../base/errors.js';
 import type { AbsentBlobs } from './absent-blobs.js';
 import { BlobCodec, type EncodedBlob } from './blob-codec.js';
 import { type BlobCopy, BlobIndex } from './blob-index.js';
+import { ChunkReader } from './chunk-reader.js';
 import { type Hash, shortHash } from './hash.js';
 import type { StoreKey } from './keys.js';
 import { Leases } from './leases.js';
@@ -49,6 +50,7 @@ export class PackStore implements Store {
   readonly #codec: BlobCodec;
   readonly #packs: PackDirectory;
   readonly #index: BlobIndex;
+  readonly #chunks: ChunkReader;
   readonly #cache: LRUCache<Hash, Buffer>;
   readonly #packBytes: number;
   #writer: PackWriter | undefined;
@@ -58,6 +60,7 @@ export class PackStore implements Store {
     this.#codec = new BlobCodec(key);
     this.#packs = new PackDirectory(join(directory, 'packs'));
     this.#index = new BlobIndex(join(directory, 'index.db'));
+    this.#chunks = new ChunkReader(this.#index, this.#packs, this.#codec);
     this.spares = new Spares(directory);
     this.locks = new StoreLocks(directory);
     this.suspects = new SuspectPacks(directory);
@@ -79,6 +82,10 @@ export class PackStore implements Store {
     const { bytes } = this.#read(hash, isStructure);
     this.#cache.set(hash, bytes);
     return bytes;
+  }
+
+  copyQuickly(hash: Hash, length: number, at: number, target: Buffer): boolean {
+    return !this.#cache.has(hash) && this.#chunks.copy(hash, length, at, target);
   }
 
   /** The blob as it is stored, verified, to be copied to a place with the same key. */

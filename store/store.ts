@@ -19,6 +19,9 @@ export interface Store {
    */
   get(hash: Hash, isStructure?: boolean): Buffer;
 
+  /** @internal Fills `target` from offset `at` of a blob of `length` bytes, verified. On false, use `get`. */
+  copyQuickly?(hash: Hash, length: number, at: number, target: Buffer): boolean;
+
   has(hash: Hash): boolean;
 
   /**

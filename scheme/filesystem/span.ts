@@ -44,6 +44,11 @@ export function chunkBytes(store: Store, chunk: StoredChunk): Buffer {
   return bytes;
 }
 
+function readChunk(store: Store, chunk: StoredChunk, at: number, target: Buffer): void {
+  if (!store.copyQuickly?.(chunk.hash, chunk.length, at, target))
+    chunkBytes(store, chunk).copy(target, 0, at);
+}
+
 /** Copies the span's bytes to `target` at `offset`. */
 export function readSpan(
   store: Store,
@@ -53,7 +58,7 @@ export function readSpan(
 ): void {
   const length = end - start;
   if (source === undefined) target.fill(0, offset, offset + length);
-  else if (isStored(source)) chunkBytes(store, source).copy(target, offset, at, at + length);
+  else if (isStored(source)) readChunk(store, source, at, target.subarray(offset, offset + length));
   else if (Buffer.isBuffer(source)) source.copy(target, offset, at, at + length);
   else source.read(target.subarray(offset, offset + length), at);
 }
