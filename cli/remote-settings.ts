@@ -15,8 +15,6 @@ function keyFile(): string | undefined {
 }
 
 export function remoteSettings(): RemoteSettings {
-  // The S3 client is pinned to a release that supports our Node, so its notice about later ones is only noise.
-  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   return {
     // Split at spaces, and never given to a shell.
     ssh: (process.env.VARVE_SSH?.trim() || 'ssh').split(/\s+/),

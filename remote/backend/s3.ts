@@ -8,6 +8,7 @@ import {
   PutObjectCommand,
   S3Client,
 } from '@aws-sdk/client-s3';
+import { state as clientNotice } from '@aws-sdk/core/client';
 import { loadConfig } from '@smithy/core/config';
 import { VarveError } from '../../base/errors.js';
 import type { S3Address } from '../address.js';
@@ -41,12 +42,19 @@ const findRegion = (): Promise<string> =>
     default: DEFAULT_REGION,
   })();
 
+const ignore = (): void => {};
+/** Without a logger, the client writes its warnings to the console. */
+const SILENT = { trace: ignore, debug: ignore, info: ignore, warn: ignore, error: ignore };
+
 /** The client finds its endpoint and credentials as every AWS tool does. */
 async function makeClient({ silence }: Patience): Promise<S3Client> {
+  // The client is pinned to a release that supports our Node, so its notice about later ones is only noise.
+  clientNotice.warningEmitted = true;
   const region = await findRegion();
   const finder = new S3Client({ region });
   return new S3Client({
     region,
+    logger: SILENT,
     maxAttempts: 1,
     followRegionRedirects: true,
     // Most servers but Amazon's have no DNS name for each bucket.

@@ -16,7 +16,6 @@ const SCRIPT = fileURLToPath(new URL('../../scripts/s3-server', import.meta.url)
 /** With these, a client that lacks credentials asks nobody for them. */
 export const NO_LOOKUPS = {
   AWS_EC2_METADATA_DISABLED: 'true',
-  AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true',
 };
 
 /** Makes `env` all that a client in this process can find. */
