@@ -11,7 +11,15 @@ import { isWithin, readMountTable } from '#varve/mount/mount-table.js';
 export const VARVE = fileURLToPath(new URL('../../dist/bin/varve.js', import.meta.url));
 const TIMEOUT_MS = 120_000;
 
-const environment = (env) => ({ PATH: process.env.PATH, TZ: 'UTC', VARVE_AUTHOR: 'tester', ...env });
+// A push makes a key in the home directory. Other users get none, since they cannot write to this one.
+const HOME = fs.mkdtempSync(join(tmpdir(), 'varve-home-'));
+fs.chmodSync(HOME, 0o755);
+process.on('exit', () => fs.rmSync(HOME, { recursive: true, force: true }));
+// For the library, in this process.
+process.env.HOME = HOME;
+delete process.env.XDG_CONFIG_HOME;
+
+const environment = (env) => ({ PATH: process.env.PATH, HOME, TZ: 'UTC', VARVE_AUTHOR: 'tester', ...env });
 
 /** Gives `{ status, stdout, stderr }`. `prefix` is a command to run it under, such as `setpriv`. */
 export function varve(args, { env, prefix = [], ...options } = {}) {
