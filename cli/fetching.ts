@@ -1,5 +1,5 @@
+import type { VersionStore } from '../dag/version-store.js';
 import { type FetchOptions, type FetchResult, fetchHeads } from '../remote/fetch.js';
-import type { Repository } from '../volume/repository.js';
 import { movedText, updateLine, updatesJson, withFetcher, withProgress } from './remotes.js';
 import { counted, printable } from './text.js';
 
@@ -8,7 +8,7 @@ export const ACCEPT_OLDER = {
   describe: 'Take heads that are older than ones seen before, from a remote that was restored',
 } as const;
 
-export function runFetch(repository: Repository, options: FetchOptions): Promise<FetchResult> {
+export function runFetch(repository: VersionStore, options: FetchOptions): Promise<FetchResult> {
   return withFetcher(repository.access, (fetcher) =>
     withProgress('Fetching', 'blob', (meter) => fetchHeads(repository, fetcher, { ...options, meter })),
   );

@@ -1,19 +1,19 @@
 // `gc --remote` and `check --remote`.
 import { VarveError } from '../base/errors.js';
+import type { VersionStore } from '../dag/version-store.js';
 import { BundleFile } from '../remote/backend/bundle-file.js';
 import { DEFAULT_COST } from '../remote/config.js';
 import type { Fetcher } from '../remote/fetcher.js';
 import { checkGroup } from '../remote/upkeep/check.js';
 import { collectGroup } from '../remote/upkeep/collect.js';
 import { Group, gather } from '../remote/upkeep/group.js';
-import type { Repository } from '../volume/repository.js';
 import type { Context } from './command.js';
 import { chooseRemote, withConnector, withFetcher, withProgress } from './remotes.js';
 import { counted, formatBytes, printable } from './text.js';
 
 interface Tending {
   name: string;
-  repository: Repository;
+  repository: VersionStore;
   fetcher: Fetcher;
   group: Group;
   /** Of the remotes that share its packs, and do not answer. */
@@ -27,7 +27,7 @@ async function tend<T>(
   changes: boolean,
   work: (tending: Tending) => Promise<T>,
 ): Promise<T> {
-  const repository = await (await target()).repository();
+  const repository = await (await target()).versions();
   const { access } = repository;
   const { url, name = url } = chooseRemote(access.path, directory, typed);
   return withConnector(access, async (connector) => {

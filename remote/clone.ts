@@ -22,7 +22,8 @@ export interface CloneOptions {
   url: string;
   /** The new store. Its key comes from the remote. */
   access: StoreAccess;
-  scheme: Scheme<never>;
+  /** Or a function that picks it, given the name of the remote's. */
+  scheme: Scheme<never> | ((name: string) => Scheme<never>);
   isLazy: boolean;
   /** The branch that commands use when none is named. */
   branch?: string | undefined;
@@ -84,7 +85,7 @@ function firstRefs({ refs, history }: VersionStore, { heads }: Advertisement, br
 
 /** Makes a store from a remote. An interrupted clone goes on when it is run again, and a refused one is removed. */
 export async function cloneRemote(options: CloneOptions): Promise<CloneResult> {
-  const { url, scheme, peers = [] } = options;
+  const { url, peers = [] } = options;
   const { path } = options.access;
   const [didExist, isResumed] = [existsSync(path), isStore(path) && unfinishedCloneOf(path) === url];
   if (!isResumed) checkVacant(path);
@@ -93,6 +94,7 @@ export async function cloneRemote(options: CloneOptions): Promise<CloneResult> {
   try {
     const description = await fetcher.run('describe', url);
     if (description === undefined) throw noRemoteAt(url);
+    const scheme = typeof options.scheme === 'function' ? options.scheme(description.scheme) : options.scheme;
     checkScheme(url, description, scheme.name);
     const key = description.encryption && (await options.unlock(description.encryption));
     await fetcher.run('useKey', key);
@@ -105,7 +107,7 @@ export async function cloneRemote(options: CloneOptions): Promise<CloneResult> {
     }
     writeRemotes(path, remotesOf(url, advertisement));
     for (const peer of peers) addPeer(path, peer, options.access.remotes?.keyFile);
-    return await fill({ ...options, access: { ...options.access, key } }, fetcher);
+    return await fill({ ...options, access: { ...options.access, key } }, scheme, fetcher);
   } catch (error) {
     if (isOurs && (codeOf(error) === 'refused' || codeOf(error) === 'damaged')) {
       const made = didExist ? readdirSync(path).map((name) => join(path, name)) : [path];
@@ -117,8 +119,8 @@ export async function cloneRemote(options: CloneOptions): Promise<CloneResult> {
   }
 }
 
-async function fill(options: CloneOptions, fetcher: Fetcher): Promise<CloneResult> {
-  const { url, access, scheme, meter } = options;
+async function fill(options: CloneOptions, scheme: Scheme<never>, fetcher: Fetcher): Promise<CloneResult> {
+  const { url, access, meter } = options;
   const marker = cloneMarker(access.path);
   const lock = Lock.tryAcquire(marker);
   if (lock === undefined)

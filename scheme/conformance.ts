@@ -54,12 +54,17 @@ class Trial {
     assert.deepEqual([this.problems(actual), this.changes(expected, actual)], [[], []]);
   }
 
-  reached(root: Hash): Set<Hash> {
+  reached(root: Hash, since?: Hash): Set<Hash> {
     const hashes = new Set<Hash>();
-    this.scheme.walk(this.store, root, {
-      node: (hash) => Boolean(hashes.add(hash)),
-      data: (hash) => hashes.add(hash),
-    });
+    this.scheme.walk(
+      this.store,
+      root,
+      {
+        node: (hash) => Boolean(hashes.add(hash)),
+        data: (hash) => hashes.add(hash),
+      },
+      since,
+    );
     return hashes;
   }
 
@@ -98,6 +103,25 @@ const CHECKS: Record<string, (trial: Trial) => void> = {
     const copy = trial.copyOf(trial.reached(base));
     assert.deepEqual(trial.problems(base, copy), []);
     assert.deepEqual(trial.changes(scheme.empty(copy), base, copy), trial.changes(scheme.empty(store), base));
+  },
+
+  'a walk since another root names all that the other lacks, and nothing that the root does not need'(trial) {
+    const { base, scheme, store } = trial;
+    const roots = [
+      scheme.empty(store),
+      base,
+      trial.set(base, 1, 1),
+      trial.set(trial.set(base, 2, 1), PLACES, 0),
+    ];
+    for (const root of roots) {
+      const needed = trial.reached(root);
+      for (const since of roots) {
+        const [had, named] = [trial.reached(since), trial.reached(root, since)];
+        const missed = [...needed].filter((hash) => !had.has(hash) && !named.has(hash));
+        const needless = [...named].filter((hash) => !needed.has(hash));
+        assert.deepEqual({ missed, needless }, { missed: [], needless: [] });
+      }
+    }
   },
 
   'a walk skips what its visitor declines, and leaves each node after all below it'({ scheme, store, base }) {

@@ -7,10 +7,12 @@ import type { Scheme } from '../scheme/scheme.js';
 import { readStoreDescription } from '../store/store-directory.js';
 import { Repository } from './repository.js';
 
-/** For a store of an unknown Scheme it is the filesystem's, which then refuses that store by name. */
-export function builtInScheme({ path }: StoreAccess): Scheme<never> {
-  return readStoreDescription(path).scheme === keyValueScheme.name ? keyValueScheme : filesystemScheme;
-}
+/** For an unknown Scheme it is the filesystem's, which then refuses that data by name. */
+export const schemeNamed = (name: string): Scheme<never> =>
+  name === keyValueScheme.name ? keyValueScheme : filesystemScheme;
+
+export const builtInScheme = ({ path }: StoreAccess): Scheme<never> =>
+  schemeNamed(readStoreDescription(path).scheme);
 
 export function openBuiltIn(access: StoreAccess): VersionStore {
   const scheme = builtInScheme(access);

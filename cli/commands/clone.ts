@@ -1,6 +1,5 @@
 import { basename } from 'node:path';
 import { present, VarveError } from '../../base/errors.js';
-import { filesystemScheme } from '../../scheme/filesystem/filesystem-scheme.js';
 import { defineCommand } from '../command.js';
 import { hostPath } from '../environment.js';
 import { remoteSettings } from '../remote-settings.js';
@@ -28,6 +27,7 @@ export default defineCommand({
   async run({ flags, operands: [typed, typedStore] }, { output, directory }) {
     const { cloneRemote } = await import('../../remote/clone.js');
     const { checkPeer } = await import('../../remote/trust/peers.js');
+    const { schemeNamed } = await import('../../volume/built-in-schemes.js');
     const url = remoteUrl(directory, present(typed));
     const stem = basename(url).replace(/\.(varve|bundle)$/, '');
     if (typedStore === undefined && stem === '')
@@ -41,7 +41,7 @@ export default defineCommand({
       cloneRemote({
         url,
         access: { path: store, remotes: remoteSettings() },
-        scheme: filesystemScheme,
+        scheme: schemeNamed,
         isLazy,
         branch: flags.branch,
         peers,

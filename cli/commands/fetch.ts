@@ -33,8 +33,9 @@ async function fetchPaths(target: Target, typed: string[]): Promise<Moved> {
 
 async function fetchAll(target: Target): Promise<Moved> {
   const { fetchEverything } = await import('../../remote/lazy/offline.js');
-  await target.workingRoot();
-  const repository = await target.repository();
+  const { Repository } = await import('../../volume/repository.js');
+  const repository = await target.versions();
+  if (repository instanceof Repository) await target.workingRoot();
   return withFetcher(repository.access, (fetcher) =>
     withProgress('Fetching', 'blob', (meter) => fetchEverything(repository, fetcher, meter)),
   );
@@ -82,7 +83,7 @@ export default defineCommand({
         'add it with `varve remote add`, or use `varve pull`',
       );
     }
-    const result = await runFetch(await target.repository(), {
+    const result = await runFetch(await target.versions(), {
       name,
       url,
       acceptsOlder: flags['accept-older'],

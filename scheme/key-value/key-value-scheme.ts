@@ -2,6 +2,7 @@ import type { ByteString } from '../../base/bytes.js';
 import { codeOf, reasonOf } from '../../base/errors.js';
 import type { Hash } from '../../store/hash.js';
 import type { Store } from '../../store/store.js';
+import { diffMaps } from '../map/diff.js';
 import { MerkleMap } from '../map/merkle-map.js';
 import type { MapEdit } from '../map/mutator.js';
 import type { Scheme } from '../scheme.js';
@@ -85,11 +86,14 @@ export const keyValueScheme: Scheme<KeyValueEdit, KeyValueChange, KeyValueConfli
     }
   },
 
-  walk(store, root, visitor) {
+  walk(store, root, visitor, since) {
     const [enter, leave] = [(hash: Hash) => visitor.node(hash), (hash: Hash) => visitor.leave?.(hash)];
-    for (const [, value] of new MerkleMap(store, root).walk(enter, leave)) {
-      const blob = blobOf(value);
+    const visit = (value: Buffer | undefined): void => {
+      const blob = value && blobOf(value);
       if (blob !== undefined) visitor.data(blob);
-    }
+    };
+    if (since === undefined)
+      for (const [, value] of new MerkleMap(store, root).walk(enter, leave)) visit(value);
+    else for (const { after } of diffMaps(store, since, root, enter)) visit(after);
   },
 };
