@@ -2,7 +2,7 @@
 import { constants } from 'node:fs';
 import type { ByteString } from '../../base/bytes.js';
 import { NotReady } from '../../base/posix-error.js';
-import type { Entry } from '../../scheme/filesystem/directory-tree.js';
+import { checkedChild, type Entry } from '../../scheme/filesystem/directory-tree.js';
 import type { Attributes, InodeId } from '../../scheme/filesystem/inode.js';
 import { type Call, type Handler, replyEntry } from './handler.js';
 import { OP } from './protocol.js';
@@ -13,7 +13,7 @@ const DIRENT_BYTES = 24;
 /** An entry can be listed without its attributes, so one damaged inode does not hide its neighbours. */
 function attributesIfReadable({ connection, place }: Call, id: InodeId): Attributes | undefined {
   try {
-    return place.view.attributes(id);
+    return checkedChild(place.id, place.view.attributes(id));
   } catch (error) {
     if (error instanceof NotReady) throw error;
     connection.filesystem.log(error);

@@ -8,7 +8,9 @@ import { INIT_FLAG, MAJOR, MAX_WRITE, MINOR, OLDEST_MINOR, OP, PAGE_BYTES } from
 // Not ATOMIC_O_TRUNC: no OPEN reaches us, so the truncation would be lost. Not the writeback cache: it lets
 // the kernel's idea of size and time override ours, which breaks a restore.
 const WANTED_FLAGS = Object.values(INIT_FLAG).reduce((all, flag) => all | flag);
-const MAX_BACKGROUND = 64;
+// Reads that wait for a remote hold their places, and at this limit all others would queue behind them. It is the
+// most that the field holds. For a user without privileges the kernel lowers it to `fuse.max_user_bgreq`.
+const MAX_BACKGROUND = 0xffff;
 const CONGESTION_THRESHOLD = 48;
 const TIME_GRANULARITY = 1;
 

@@ -1,7 +1,17 @@
 // A directory tree maps names to entries. Each inode's own link map points back, so paths need no search.
-import type { ByteString } from '../../base/bytes.js';
+import { type ByteString, toText } from '../../base/bytes.js';
 import { damaged } from '../../base/errors.js';
-import { ID_BYTES, type InodeId, idKey, keyId, typeOf } from './inode.js';
+import {
+  type Attributes,
+  ID_BYTES,
+  type InodeId,
+  idKey,
+  isDirectory,
+  isValidName,
+  keyId,
+  ROOT_ID,
+  typeOf,
+} from './inode.js';
 
 /** What a name leads to. `mode` holds only the type bits, which lets a listing skip the inodes. */
 export interface Entry {
@@ -29,6 +39,18 @@ export function encodeEntry({ id, mode }: Entry): Buffer {
 export function decodeEntry(bytes: Buffer): Entry {
   if (bytes.length !== ID_BYTES + 1) throw damaged('a directory entry has the wrong length');
   return { id: bytes.readUIntBE(0, ID_BYTES), mode: bytes.readUInt8(ID_BYTES) << 12 };
+}
+
+/** A lazy clone reads trees that nobody has validated, so each stored name is checked as it is read. */
+export function checkedName(name: ByteString): ByteString {
+  if (isValidName(name)) return name;
+  throw damaged(`a directory holds the bad name ${JSON.stringify(toText(name))}`);
+}
+
+/** A directory has one parent and the root has none, so no walk that checks each step can go round in a cycle. */
+export function checkedChild<Child extends Attributes>(directory: InodeId, child: Child): Child {
+  if (!isDirectory(child) || (child.parent === directory && child.id !== ROOT_ID)) return child;
+  throw damaged(`directory ${child.id} is listed outside its parent`);
 }
 
 export const linkKey = (parent: InodeId, name: ByteString): ByteString => idKey(parent) + name;

@@ -24,8 +24,8 @@ function* carriedAlong(from: Tree, to: Tree, rename: PathChange): Generator<Path
         kind: 'renamed',
         path: joinPath(next.path, name),
         from: joinPath(next.from ?? '', name),
-        before: from.linkedInode(old.id),
-        after: to.linkedInode(entry.id),
+        before: from.child(before, old),
+        after: to.child(after, entry),
       };
       if (isDirectory(entry)) waiting.push(child);
       else yield child;

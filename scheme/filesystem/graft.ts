@@ -58,7 +58,7 @@ class Graft {
         if (after === undefined) this.#editor.setEntry(id, name, undefined);
       }
       for (const [name, entry] of this.#source.entries(directory)) {
-        const child = this.#source.linkedInode(entry.id);
+        const child = this.#source.child(directory, entry);
         const childId = this.#copyOne(child);
         this.#editor.setEntry(id, name, childId);
         if (isDirectory(child)) waiting.push([child, childId]);

@@ -1,5 +1,4 @@
 import type { ByteString } from '../../base/bytes.js';
-import { damaged } from '../../base/errors.js';
 import { sameButForTimes, sameContent, sameMetadata } from './compare.js';
 import type { Entry } from './directory-tree.js';
 import { type Inode, type InodeId, isDirectory, ROOT_ID, typeOf } from './inode.js';
@@ -156,12 +155,7 @@ class PathDiff {
 }
 
 function childOf(tree: Tree, directory: Place, name: ByteString, entry: Entry): Place {
-  const inode = tree.linkedInode(entry.id);
-  // Every directory has one parent, so checking it means that no malformed tree can make this walk loop.
-  if (isDirectory(inode) && inode.parent !== directory.inode.id) {
-    throw damaged(`directory ${inode.id} is listed outside its parent`);
-  }
-  return { path: joinPath(directory.path, name), inode };
+  return { path: joinPath(directory.path, name), inode: tree.child(directory.inode, entry) };
 }
 
 /** Streams the differences, in path order but for renames and hard links. Memory follows the changed inodes. */

@@ -5,7 +5,15 @@ import type { Store } from '../../store/store.js';
 import { MerkleMap } from '../map/merkle-map.js';
 import type { MapRoot } from '../map/node.js';
 import { EMBEDDED_SHAPE } from '../map/splitter.js';
-import { decodeEntry, type Entry, keyLink, type Link, type NamedEntry } from './directory-tree.js';
+import {
+  checkedChild,
+  checkedName,
+  decodeEntry,
+  type Entry,
+  keyLink,
+  type Link,
+  type NamedEntry,
+} from './directory-tree.js';
 import { fileSpans } from './file-tree.js';
 import { decodeInode, type Inode, type InodeId, idKey, isDirectory, keyId, ROOT_ID } from './inode.js';
 import { clip, readSpan, type Span } from './span.js';
@@ -54,6 +62,11 @@ export class Tree {
     return inode;
   }
 
+  /** What an entry of a directory leads to. */
+  child(directory: Inode, { id }: Entry): Inode {
+    return checkedChild(directory.id, this.linkedInode(id));
+  }
+
   *ids(): Generator<InodeId> {
     for (const [key] of this.inodeMap.entries()) yield keyId(key);
   }
@@ -65,13 +78,25 @@ export class Tree {
 
   /** In name order, starting after the name `after`. */
   *entries(directory: Inode, after: ByteString = ''): Generator<NamedEntry> {
+    for (const entry of this.uncheckedEntries(directory, after)) {
+      checkedName(entry[0]);
+      yield entry;
+    }
+  }
+
+  /** For a caller that checks each name itself, and can go on after a bad one. */
+  *uncheckedEntries(directory: Inode, after: ByteString = ''): Generator<NamedEntry> {
     for (const [name, bytes] of this.embedded(directory.content).entries({ from: `${after}\0` })) {
       yield [name, decodeEntry(bytes)];
     }
   }
 
   *links(inode: Inode): Generator<Link> {
-    for (const [key] of this.embedded(inode.links).entries()) yield keyLink(key);
+    for (const [key] of this.embedded(inode.links).entries()) {
+      const link = keyLink(key);
+      checkedName(link.name);
+      yield link;
+    }
   }
 
   /** Covers `[from, until)` exactly, holes included. */
@@ -97,7 +122,7 @@ export class Tree {
     for (const name of path === '' ? [] : path.split('/')) {
       const entry = isDirectory(inode) ? this.lookup(inode, name) : undefined;
       if (entry === undefined) return undefined;
-      inode = this.linkedInode(entry.id);
+      inode = this.child(inode, entry);
     }
     return inode;
   }
@@ -132,6 +157,7 @@ export class Tree {
   /** The names that differ between two directories, which may be in any trees of this store. */
   *diffEntries(from: Inode, to: Inode): Generator<EntryChange> {
     for (const { key, before, after } of this.embedded(from.content).diff(this.embedded(to.content))) {
+      if (after !== undefined) checkedName(key);
       yield { name: key, before: before && decodeEntry(before), after: after && decodeEntry(after) };
     }
   }

@@ -14,7 +14,6 @@ import {
   isDirectory,
   isFile,
   isSymlink,
-  isValidName,
   keyId,
   MAX_TARGET_BYTES,
   MAX_XATTR_BYTES,
@@ -131,8 +130,6 @@ function* directoryProblems(tree: Tree, old: Inode, directory: Inode): Generator
   for (const { name, before, after } of tree.diffEntries(old, directory)) {
     nlink +=
       Number(after !== undefined && isDirectory(after)) - Number(before !== undefined && isDirectory(before));
-    if (after !== undefined && !isValidName(name))
-      yield `it holds the bad name ${JSON.stringify(toText(name))}`;
     for (const entry of [before, after]) {
       if (entry !== undefined) yield* nameProblems(tree, { parent: directory.id, name }, entry.id);
     }

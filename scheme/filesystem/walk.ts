@@ -1,7 +1,6 @@
-import { toText } from '../../base/bytes.js';
 import { damaged } from '../../base/errors.js';
-import type { NamedEntry } from './directory-tree.js';
-import { type Inode, isDirectory, isValidName, ROOT_ID } from './inode.js';
+import { checkedName, type NamedEntry } from './directory-tree.js';
+import { type Inode, isDirectory } from './inode.js';
 import { joinPath, type Tree, type TreePath } from './tree.js';
 
 export interface Visit {
@@ -22,11 +21,11 @@ export interface WalkOptions {
 
 /** The tree may come from anyone, so no name may lead elsewhere and no directory back into itself. */
 function childOf(tree: Tree, parent: Inode, [name, entry]: NamedEntry): Inode {
-  if (!isValidName(name)) throw damaged(`a directory holds the bad name ${JSON.stringify(toText(name))}`);
-  const inode = tree.linkedInode(entry.id);
+  checkedName(name);
+  const inode = tree.child(parent, entry);
   if (!isDirectory(inode)) return inode;
   const [link] = tree.links(inode);
-  if (inode.id !== ROOT_ID && link?.parent === parent.id && link.name === name) return inode;
+  if (link?.parent === parent.id && link.name === name) return inode;
   throw damaged(`directory ${inode.id} is listed outside its parent`);
 }
 
@@ -38,7 +37,7 @@ export function* walkTree(tree: Tree, top: Visit, options: WalkOptions = {}): Ge
     if (visit !== undefined) {
       yield visit;
       if (isDirectory(visit.inode) && (enters?.(visit) ?? true))
-        stack.push([visit, tree.entries(visit.inode)]);
+        stack.push([visit, tree.uncheckedEntries(visit.inode)]);
     }
     const [directory, entries] = stack.at(-1) ?? [];
     if (directory === undefined || entries === undefined) return;

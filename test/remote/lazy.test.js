@@ -1,13 +1,18 @@
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { openKeyValueStore, openVolume } from 'varve';
 import { VarveError } from '#varve/base/errors.js';
+import { encodeEntry } from '#varve/scheme/filesystem/directory-tree.js';
+import { encodeInode, idKey, ROOT_ID } from '#varve/scheme/filesystem/inode.js';
+import { Tree } from '#varve/scheme/filesystem/tree.js';
 import { MerkleMap } from '#varve/scheme/map/merkle-map.js';
 import { MemoryStore } from '#varve/store/memory-store.js';
 import { assertRefused, waitUntil } from '../support/varve.js';
-import { bytesUnder, cast, contents, filesUnder, manyFiles, noise, using } from './people.js';
+import { bytesUnder, cast, contents, filesUnder, manyFiles, noise, record, using } from './people.js';
 
 const packBytes = ({ store }) => bytesUnder(join(store, 'packs'));
 const holds = (person, name, bytes) => assert.ok(fs.readFileSync(person.path(name)).equals(bytes), name);
@@ -114,6 +119,127 @@ test('a directory that hangs, as a network mount can, fails a read in time', asy
   fs.rmSync(join(remote, 'manifest'));
   execFileSync('mkfifo', [join(remote, 'manifest')]);
   assertRefused(await bob.try('cat', 'main', 'a'), 1, /cannot reach .*: no answer came in 1 s/);
+});
+
+test('a cached file reads while a hundred readers wait for a silent remote', async (t) => {
+  const { ann, bob, remote } = cast(t);
+  const files = { big: noise('big', 9_000_000), 'kept/file': noise('kept', 300_000) };
+  await ann.publish(remote, files);
+  await bob.clone(remote, '--lazy');
+  await bob.run('fetch', 'kept');
+  await bob.run('config', 'remote.timeout', '30s');
+  const manifest = join(remote, 'manifest');
+  fs.rmSync(manifest);
+  execFileSync('mkfifo', [manifest]);
+  await bob.mount();
+  // Even when congested, the kernel sends scattered reads as background requests.
+  const readers = Array.from({ length: 120 }, (_, index) =>
+    spawn('dd', [`if=${bob.path('big')}`, 'bs=4k', 'count=1', `skip=${16 * (index + 1)}`], {
+      stdio: 'ignore',
+    }),
+  );
+  const ended = Promise.all(readers.map((reader) => once(reader, 'exit')));
+  // One that has ended stays a zombie until this process is idle.
+  const isWaiting = ({ pid, exitCode }) =>
+    exitCode === null && /\) D /.test(fs.readFileSync(`/proc/${pid}/stat`, 'utf8'));
+  const waiting = () => readers.filter(isWaiting).length;
+  try {
+    await waitUntil('the readers wait', () => waiting() >= 100);
+    holds(bob, 'kept/file', files['kept/file']);
+    assert.ok(waiting() >= 100);
+  } finally {
+    const pipe = fs.openSync(manifest, 'r+');
+    fs.rmSync(manifest);
+    fs.closeSync(pipe);
+    await ended;
+  }
+});
+
+test('no bad name and no cycle gets out of a lazy clone', async (t) => {
+  const { ann, bob, directory, remote } = cast(t);
+  await ann.publish(remote, {
+    'dots/a': 'a',
+    'slash/a': 'a',
+    'cycle/inner/a': 'a',
+    'up/a': 'a',
+    good: 'good',
+  });
+  using(ann.store, (repository) => {
+    let tree = new Tree(repository.store, repository.workingRoot('main'));
+    const [file, cycle, top] = ['good', 'cycle', ''].map((path) => tree.resolve(path));
+    const replace = (inode) => {
+      const { root } = tree.inodeMap.update(
+        new Map([[idKey(inode.id), encodeInode(inode, inode.content, inode.links)]]),
+      );
+      tree = new Tree(tree.store, root);
+    };
+    const faults = [
+      ['dots', '..', file],
+      ['slash', '../../out', file],
+      ['cycle/inner', 'loop', cycle],
+      ['up', 'loop', top],
+    ];
+    for (const [path, name, child] of faults) {
+      const inode = tree.resolve(path);
+      replace({
+        ...inode,
+        content: tree.embedded(inode.content).update(new Map([[name, encodeEntry(child)]])).root,
+      });
+    }
+    replace({ ...tree.linkedInode(ROOT_ID), parent: tree.resolve('up').id });
+    record(repository, tree.root);
+  });
+  await ann.run('push');
+  await bob.clone(remote, '--lazy');
+  const commands = [
+    ['export', 'main', join(directory, 'exported')],
+    ['ls', 'main', 'slash'],
+    ['diff', 'main~1', 'main'],
+    ['fetch', '--all'],
+  ];
+  for (const args of commands) assert.equal((await bob.try(...args)).status, 4, args[0]);
+  assert.equal(fs.existsSync(join(directory, 'out')), false);
+
+  const volume = await openVolume(bob.store);
+  try {
+    for (const path of ['dots', 'slash', 'cycle/inner/loop', 'up/loop'])
+      await assert.rejects(volume.list(path).next(), { code: 'damaged' }, path);
+  } finally {
+    await volume.close();
+  }
+
+  await bob.mount();
+  for (const path of ['dots', 'slash']) assert.throws(() => fs.readdirSync(bob.path(path)), { code: 'EIO' });
+  for (const path of ['cycle/inner', 'up']) {
+    assert.deepEqual(fs.readdirSync(bob.path(path)), ['a', 'loop']);
+    assert.throws(() => fs.statSync(bob.path(`${path}/loop`)), { code: 'EIO' });
+  }
+  holds(bob, 'good', Buffer.from('good'));
+});
+
+test('the commands clone, fetch, collect and check a key-value store', async (t) => {
+  const { ann, bob, remote } = cast(t);
+  const publish = async (key) => {
+    const store = await openKeyValueStore(ann.store, { create: true });
+    store.dataset('data').put(key, noise(key, 100_000));
+    store.commit(key);
+    await store.close();
+    await ann.run('push', remote);
+  };
+  await publish('first');
+  await bob.clone(remote, '--lazy');
+  await publish('second');
+  await bob.run('gc', '--remote', 'origin', '--expire-now');
+  await bob.run('check', '--remote', 'origin', '--read-data');
+  await bob.run('fetch', '--all');
+  fs.rmSync(remote, { recursive: true });
+  const store = await openKeyValueStore(bob.store);
+  try {
+    const data = store.at('origin/main').dataset('data');
+    for (const key of ['first', 'second']) assert.ok(data.get(key).equals(noise(key, 100_000)));
+  } finally {
+    await store.close();
+  }
 });
 
 test('a store keeps what its lazy clones read, until they are released', async (t) => {

@@ -3,13 +3,13 @@ import type { ByteString } from '../../base/bytes.js';
 import { damaged } from '../../base/errors.js';
 import { PosixError } from '../../base/posix-error.js';
 import type { Overlay } from '../../extents/overlay.js';
-import type { Entry } from '../../scheme/filesystem/directory-tree.js';
+import { checkedChild, type Entry } from '../../scheme/filesystem/directory-tree.js';
 import { type Attributes, type InodeId, isDirectory, MAX_NAME_BYTES } from '../../scheme/filesystem/inode.js';
 import { readSpan } from '../../scheme/filesystem/span.js';
 import { checkRange } from './resize.js';
 import { attributesOf } from './working-state.js';
 
-export function entryAttributes(view: Overlay, entry: Entry): Attributes {
+function entryAttributes(view: Overlay, entry: Entry): Attributes {
   const attributes = view.attributes(entry.id);
   if (attributes === undefined) throw damaged(`inode ${entry.id} is missing from its tree`);
   return attributes;
@@ -20,7 +20,7 @@ export function lookup(view: Overlay, directory: InodeId, name: ByteString): Att
   if (name.length > MAX_NAME_BYTES) throw new PosixError('ENAMETOOLONG');
   if (!isDirectory(attributesOf(view, directory))) throw new PosixError('ENOTDIR');
   const entry = view.lookup(directory, name);
-  return entry && entryAttributes(view, entry);
+  return entry && checkedChild(directory, entryAttributes(view, entry));
 }
 
 /** Fills `target` from `offset`, and returns the count, which is short only at the end of the file. */
