@@ -14,7 +14,7 @@ import type { Meter } from './download.js';
 import { type FetchResult, fetchHeads, missingBases } from './fetch.js';
 import { Fetcher } from './fetcher.js';
 import { attachRemotes } from './lazy/lazy-blobs.js';
-import { type Advertisement, checkScheme, noRemoteAt } from './remote.js';
+import { type Advertisement, checkScheme, type Member, noRemoteAt } from './remote.js';
 import { addPeer, type Peer } from './trust/peers.js';
 import { cloneMarker, unfinishedCloneOf } from './unfinished-clone.js';
 
@@ -61,12 +61,24 @@ function chooseBranch(
   );
 }
 
-/** The remote, and those that hold its other copies. One on another machine cannot send us to a path on this one. */
+/** A remote on another machine cannot send us to a path on this one. */
+const isOutOfReach = (url: string, member: Member): boolean =>
+  member.url.startsWith('/') && !url.startsWith('/');
+
+/** What seems to be missing may only lie where a clone does not look. */
+function explained(error: unknown, url: string, members: Member[]): unknown {
+  const paths = members.filter((member) => isOutOfReach(url, member)).map((member) => member.url);
+  if (!(error instanceof VarveError) || error.code !== 'damaged' || paths.length === 0) return error;
+  const hint = `it keeps packs in ${paths.join(', ')}, and a clone follows no path from another machine; clone such a path`;
+  return new VarveError(error.code, error.message, hint, error);
+}
+
+/** The remote, and those that hold its other copies. */
 function remotesOf(url: string, { members }: Advertisement): RemoteEntry[] {
   const cost = members.find((member) => member.url === url)?.cost ?? DEFAULT_COST;
   const remotes: RemoteEntry[] = [{ name: DEFAULT_REMOTE, url, cost }];
   for (const member of members) {
-    if (member.url === url || (member.url.startsWith('/') && !url.startsWith('/'))) continue;
+    if (member.url === url || isOutOfReach(url, member)) continue;
     let name = member.name.replaceAll('/', '-');
     while (remotes.some((other) => other.name === name)) name += '-copy';
     remotes.push({ name, url: member.url, cost: member.cost });
@@ -91,6 +103,7 @@ export async function cloneRemote(options: CloneOptions): Promise<CloneResult> {
   if (!isResumed) checkVacant(path);
   const fetcher = new Fetcher({ access: options.access, isOnDemand: false });
   let isOurs = false;
+  let members: Member[] = [];
   try {
     const description = await fetcher.run('describe', url);
     if (description === undefined) throw noRemoteAt(url);
@@ -99,6 +112,7 @@ export async function cloneRemote(options: CloneOptions): Promise<CloneResult> {
     const key = description.encryption && (await options.unlock(description.encryption));
     await fetcher.run('useKey', key);
     const advertisement = await fetcher.run('advertise', url, false);
+    members = advertisement.members;
     if (advertisement.bases.length > 0) throw missingBases(url, advertisement.bases);
     chooseBranch(url, advertisement, options.branch);
     if (!isResumed) {
@@ -113,7 +127,7 @@ export async function cloneRemote(options: CloneOptions): Promise<CloneResult> {
       const made = didExist ? readdirSync(path).map((name) => join(path, name)) : [path];
       for (const part of made) rmSync(part, { recursive: true, force: true });
     }
-    throw error;
+    throw explained(error, url, members);
   } finally {
     fetcher.close();
   }

@@ -1,3 +1,6 @@
+import { hash } from 'node:crypto';
+import { realpathSync } from 'node:fs';
+import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { VarveError } from '../../base/errors.js';
 import { Lock } from '../../base/lock.js';
@@ -55,7 +58,9 @@ export class Group {
   #renewedAt = performance.now();
 
   constructor(store: string) {
-    this.#owner = readStoreDescription(store).id;
+    // A copy of a store has its id, but not its lock, so the owner is one store in one place.
+    const place = [readStoreDescription(store).id, hostname(), realpathSync(store)];
+    this.#owner = hash('sha256', place.join('\n')).slice(0, 32);
     const lock = Lock.tryAcquire(join(store, 'remotes.lock'));
     if (lock === undefined) {
       throw new VarveError(

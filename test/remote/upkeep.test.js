@@ -2,6 +2,9 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { basename, join } from 'node:path';
 import { test } from 'node:test';
+import { DirectoryBackend } from '#varve/remote/backend/directory.js';
+import { ObjectRemote } from '#varve/remote/objects/object-remote.js';
+import { Group } from '#varve/remote/upkeep/group.js';
 import { placePacks } from '#varve/remote/upkeep/placement.js';
 import { assertRefused } from '../support/varve.js';
 import { bytesUnder, cast, contents, filesUnder, flipByte, manyFiles, noise } from './people.js';
@@ -119,6 +122,23 @@ test('with three remotes and two copies, any one can be lost, and replicate rest
   assert.deepEqual(copies(), new Set([2]));
   await ann.run('check', '--remote', 'a', '--read-data');
   assert.deepEqual(contents(bob.store), contents(ann.store));
+});
+
+test('a copy of a store cannot delete in a remote that the original is tending', async (t) => {
+  const { ann, bob, remote: url } = cast(t);
+  await ann.publish(url, { a: 'a' });
+  fs.cpSync(ann.store, bob.store, { recursive: true });
+  const [group, remote] = [new Group(ann.store), new ObjectRemote(url, new DirectoryBackend(url), () => [])];
+  try {
+    await remote.describe();
+    await remote.unlock(undefined);
+    await group.add({ name: 'origin', url, remote }, true);
+    assertRefused(await bob.try('replicate', '--copies', '1'), 1, /another store is running/);
+  } finally {
+    await group.close();
+    remote.close();
+  }
+  await bob.run('replicate', '--copies', '1');
 });
 
 test('one remote under two names does not count as two copies', async (t) => {
