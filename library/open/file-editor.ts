@@ -12,7 +12,7 @@ import { lookup } from '../../volume/posix/reading.js';
 import { attributesOf } from '../../volume/posix/working-state.js';
 import type { Workspace } from '../../volume/workspace.js';
 import type { FileContent } from '../volume.js';
-import { existing, namesOf, resolveNames } from './file-reader.js';
+import { checkedText, existing, namesOf, resolveNames } from './file-reader.js';
 
 const PIECE_BYTES = 2 ** 20;
 
@@ -26,6 +26,12 @@ function checkedMode(mode: number): number {
   if (Number.isInteger(mode) && mode >= 0 && mode <= 0o7777) return mode;
   throw new VarveError('usage', `${mode} is not a mode`, 'give the permission bits, such as 0o644');
 }
+
+export const isStream = (content: FileContent): content is Exclude<FileContent, string | Uint8Array> =>
+  typeof content === 'object' &&
+  content !== null &&
+  (Symbol.asyncIterator in content || Symbol.iterator in content) &&
+  !(content instanceof Uint8Array);
 
 function bytesOf(piece: unknown): Uint8Array {
   if (typeof piece === 'string') return Buffer.from(piece);
@@ -50,10 +56,9 @@ export class FileEditor {
   /** The old content stays until the first of the new has arrived. */
   async write(path: string, content: FileContent, mode: number, append: boolean): Promise<void> {
     const wanted = owned(constants.S_IFREG | checkedMode(mode));
-    const isStream = typeof content === 'object' && content !== null && !(content instanceof Uint8Array);
     const open = (): Promise<InodeId> => whenReady(() => this.#openFile(path, wanted, append));
     let id: InodeId | undefined;
-    for await (const piece of isStream ? content : [content]) {
+    for await (const piece of isStream(content) ? content : [content]) {
       const bytes = bytesOf(piece);
       const file = id ?? (await open());
       id = file;
@@ -70,7 +75,10 @@ export class FileEditor {
   }
 
   async symlink(target: string, path: string): Promise<void> {
-    const link = { ...owned(constants.S_IFLNK | 0o777), target: encodeName(target) };
+    const link = {
+      ...owned(constants.S_IFLNK | 0o777),
+      target: encodeName(checkedText("a symlink's target", target)),
+    };
     await whenReady(() => this.#names.create(...this.#slot(path, true), link));
   }
 

@@ -33,8 +33,15 @@ const CODES = { ENOENT: 'not-found', ESTALE: 'not-found', EEXIST: 'exists', ENOS
 
 const fileType = ({ mode }: { mode: number }): FileType => TYPES[typeOf(mode)] as FileType;
 
+/** For callers that no compiler checks. */
+export function checkedText(what: string, value: unknown): string {
+  if (typeof value === 'string') return value;
+  const hint = value instanceof Uint8Array ? 'write a byte that is not UTF-8 as U+DC80 to U+DCFF' : undefined;
+  throw new VarveError('usage', `${what} must be a string`, hint);
+}
+
 export function namesOf(path: string): ByteString[] {
-  const names = encodeName(path)
+  const names = encodeName(checkedText('a path', path))
     .split('/')
     .filter((name) => name !== '' && name !== '.');
   if (!names.includes('..')) return names;

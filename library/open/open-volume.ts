@@ -22,8 +22,8 @@ import type {
   Volume,
   VolumeMergeOptions,
 } from '../volume.js';
-import { FileEditor } from './file-editor.js';
-import { type Borrowed, FileReader, namesOf, withPath } from './file-reader.js';
+import { FileEditor, isStream } from './file-editor.js';
+import { type Borrowed, checkedText, FileReader, namesOf, withPath } from './file-reader.js';
 import { mountVolume } from './mount-volume.js';
 import { OpenStore } from './open-store.js';
 import type { Kind, Settings } from './opening.js';
@@ -32,7 +32,11 @@ const shownConflict = ({ path, reason }: TreeConflict): FileConflict => ({
   path: decodeName(path) || '.',
   reason,
 });
-const treePaths = (paths: readonly string[]): string[] => paths.map((path) => namesOf(path).join('/'));
+
+function treePaths(paths: readonly string[]): string[] {
+  if (!Array.isArray(paths)) throw new VarveError('usage', 'the paths must be an array');
+  return paths.map((path) => namesOf(path).join('/'));
+}
 
 class OpenVolume extends OpenStore implements Volume {
   readonly #repository: Repository;
@@ -41,6 +45,7 @@ class OpenVolume extends OpenStore implements Volume {
   /** Set while this volume is its branch's writer. */
   #writer: { workspace: Workspace; editor: FileEditor } | undefined;
   #queue: Promise<unknown> = Promise.resolve();
+  #streamedWrites = 0;
 
   constructor(repository: Repository, settings: Settings) {
     super(repository, settings);
@@ -52,8 +57,15 @@ class OpenVolume extends OpenStore implements Volume {
   readFile: Files['readFile'] = (path) => this.#files.readFile(path);
   read: Files['read'] = (path, range) => this.#files.read(path, range);
 
-  writeFile: Volume['writeFile'] = (path, content, { mode = 0o644, append = false } = {}) =>
-    this.#edit(path, (editor) => editor.write(path, content, mode, append));
+  writeFile: Volume['writeFile'] = async (path, content, { mode = 0o644, append = false } = {}) => {
+    const streams = isStream(content) ? 1 : 0;
+    this.#streamedWrites += streams;
+    try {
+      await this.#edit(path, (editor) => editor.write(path, content, mode, append));
+    } finally {
+      this.#streamedWrites -= streams;
+    }
+  };
   mkdir: Volume['mkdir'] = (path) => this.#edit(path, (editor) => editor.mkdir(path));
   symlink: Volume['symlink'] = (target, path) => this.#edit(path, (editor) => editor.symlink(target, path));
   chmod: Volume['chmod'] = (path, mode) => this.#edit(path, (editor) => editor.chmod(path, mode));
@@ -87,6 +99,7 @@ class OpenVolume extends OpenStore implements Volume {
       return each.view.tree;
     };
     const changes = this.guard.streamLater(async () => {
+      await this.#earlierChanges();
       const working = to === undefined ? await this.#workingRoot() : undefined;
       const after = tree(() => working ?? this.#repository.rootOf(this.idOf(to ?? 'HEAD')));
       const start = from === undefined ? this.revisions().head : this.idOf(from);
@@ -135,7 +148,7 @@ class OpenVolume extends OpenStore implements Volume {
   }
 
   async createBranch(name: string, revision = 'HEAD'): Promise<void> {
-    await this.#execute('createBranch', { name, revision });
+    await this.#execute('createBranch', { name: checkedText("a branch's name", name), revision });
   }
 
   async deleteBranch(name: string): Promise<void> {
@@ -143,7 +156,7 @@ class OpenVolume extends OpenStore implements Volume {
   }
 
   async createTag(name: string, revision = 'HEAD'): Promise<void> {
-    await this.#execute('setTag', { name, revision, force: false });
+    await this.#execute('setTag', { name: checkedText("a tag's name", name), revision, force: false });
   }
 
   async deleteTag(name: string): Promise<void> {
@@ -190,6 +203,11 @@ class OpenVolume extends OpenStore implements Volume {
     return result;
   }
 
+  /** A streamed write may be fed by this very read, so waiting for one could never end. */
+  async #earlierChanges(): Promise<void> {
+    if (this.#streamedWrites === 0) await this.#queue;
+  }
+
   #edit(path: string, change: (editor: FileEditor) => Promise<void>): Promise<void> {
     const task = async (): Promise<void> => change((this.#writer ?? (await this.#startWriting())).editor);
     return this.guard.writeLater(() =>
@@ -231,6 +249,7 @@ class OpenVolume extends OpenStore implements Volume {
   }
 
   async #borrowWorking(): Promise<Borrowed> {
+    await this.#earlierChanges();
     const workspace = this.#writer?.workspace;
     if (workspace === undefined) {
       await this.#workingRoot();

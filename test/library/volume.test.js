@@ -185,3 +185,23 @@ test('a store opens only as what it is', async (t) => {
   await rejects(open(openVolume, 'pairs', { create: true }), 'refused', /holds "key-value" data/);
   await rejects(open(openKeyValueStore, 'pairs', { passphrase: 'x' }), 'refused', /is not encrypted/);
 });
+
+test('a read sees changes that were not awaited, and may feed a write', async (t) => {
+  const volume = await workshop(t).open(openVolume, 'store', { create: true });
+  const writes = [volume.writeFile('a', '1'), volume.writeFile('a', '2')];
+  assert.equal(await text(volume, 'a'), '2');
+  await Promise.all(writes);
+  await volume.writeFile('b', volume.read('a'));
+  assert.equal(await text(volume, 'b'), '2');
+});
+
+test('arguments of the wrong type are usage errors', async (t) => {
+  const volume = await workshop(t).open(openVolume, 'store', { create: true });
+  await rejects(volume.writeFile(Buffer.from('a'), ''), 'usage', /path must be a string/);
+  await rejects(volume.writeFile('a', {}), 'usage', /text or bytes/);
+  await rejects(volume.readFile(), 'usage', /path must be a string/);
+  await rejects(volume.symlink(1, 'a'), 'usage', /target must be a string/);
+  await rejects(volume.restore('HEAD', 'a'), 'usage', /must be an array/);
+  await rejects(volume.createBranch(), 'usage', /name must be a string/);
+  await rejects(volume.createTag(), 'usage', /name must be a string/);
+});
