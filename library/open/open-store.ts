@@ -97,6 +97,7 @@ export abstract class OpenStore {
   push(remote?: string, { force }: { force?: boolean | undefined } = {}): Promise<Transferred> {
     return this.guard.writeLater(async () => {
       const { name, url } = findRemote(this.path, remote);
+      await this.earlierCalls();
       const heads = new Map([[REF.head + this.branch, this.idOf('HEAD')]]);
       const connector = new Connector(
         this.#versions.access.remotes ?? DEFAULT_REMOTE_SETTINGS,
@@ -126,6 +127,7 @@ export abstract class OpenStore {
 
   gc({ expireNow }: { expireNow?: boolean | undefined } = {}): Promise<{ freedBytes: number }> {
     return this.guard.writeLater(async () => {
+      await this.earlierCalls();
       await flushMounts(this.path);
       const releaseIdle = (roots: Hash[]): Promise<void> => releaseIdleViews(this.path, roots);
       const { freedBytes, problems } = await this.apart((own) => collect(own, { expireNow, releaseIdle }));
@@ -148,6 +150,9 @@ export abstract class OpenStore {
 
   /** Runs before the store is closed. */
   protected abstract finish(): Promise<void>;
+
+  /** Settles once the changes that were asked for so far have been made. */
+  protected async earlierCalls(): Promise<void> {}
 
   /** Another connection to the store. */
   protected abstract reopen(): VersionStore;

@@ -192,6 +192,10 @@ class OpenVolume extends OpenStore implements Volume {
     for (const mount of this.#mounts) await mount.unmount();
   }
 
+  protected override async earlierCalls(): Promise<void> {
+    await this.#queue;
+  }
+
   protected reopen(): Repository {
     return Repository.open(this.#repository.access);
   }

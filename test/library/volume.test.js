@@ -150,8 +150,7 @@ test('an encrypted volume syncs through a remote, and the command line reads it'
   const second = await open(cloneVolume, 'remote', 'second', { passphrase, lazy: true });
   assert.ok((await second.readFile('f')).equals(seededBytes(1, 200_000)));
   await second.writeFile('g', 'from the clone');
-  await second.snapshot();
-  await second.push();
+  await Promise.all([second.snapshot(), second.push()]);
   await first.fetch();
   assert.equal((await first.merge('origin/main')).outcome, 'fast-forward');
   assert.equal(
