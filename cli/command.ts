@@ -7,7 +7,9 @@ export interface Context {
   readonly output: Output;
   /** The current directory, which paths on the host count from. */
   readonly directory: string;
-  /** The volume that `-C` names, or that the directory belongs to. It is closed after the command. */
+  /** What `-C` names, or else the current directory. */
+  readonly place: string;
+  /** The volume that the place belongs to. It is closed after the command. */
   target(): Promise<Target>;
 }
 

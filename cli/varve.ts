@@ -15,9 +15,9 @@ async function run(args: string[]): Promise<number> {
   try {
     if (typeof parsed === 'string') return await output.write([`${parsed}\n`]).then(() => 0);
     PASSPHRASE.file = parsed.invocation.flags['passphrase-file'];
-    const place = parsed.invocation.flags.directory ?? '.';
-    const find = async (): Promise<Target> => (target ??= await Target.find(hostPath(here, place)));
-    const context = { output, directory: here, target: find };
+    const place = hostPath(here, parsed.invocation.flags.directory ?? '.');
+    const find = async (): Promise<Target> => (target ??= await Target.find(place));
+    const context = { output, directory: here, place, target: find };
     return (await parsed.command.run(parsed.invocation, context)) ?? 0;
   } catch (error) {
     // Whoever was reading has seen enough.

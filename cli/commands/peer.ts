@@ -28,7 +28,7 @@ export default defineCommand({
     ['varve -C /srv/work peer remove alice', 'Shut her out of a bare remote'],
   ],
 
-  async run({ operands: [verb = 'list', ...words] }, { output, directory, target }) {
+  async run({ operands: [verb = 'list', ...words] }, { output, place: directory, target }) {
     const isBare = existsSync(join(directory, 'manifest')) && existsSync(join(directory, 'swap.lock'));
     const place = isBare ? directory : (await target()).store;
     const report = (peers: Peer[], prefix = '', ...more: string[]): Promise<undefined> =>
