@@ -1,5 +1,6 @@
 import { closeSync } from 'node:fs';
 import { constants } from 'node:os';
+import { performance } from 'node:perf_hooks';
 import { getSystemErrorName } from 'node:util';
 import { VarveError } from '../../base/errors.js';
 import { prepareForPolling, rawRead, rawWrite, type Watch, watchReadable } from '../../base/linux.js';
