@@ -42,3 +42,9 @@ export function partitionPoint<T>(items: readonly T[], isBefore: (item: T) => bo
   }
   return low;
 }
+
+/** A text file as an editor saved it: UTF-8, or UTF-16 with a byte-order mark. The mark is dropped. */
+export function savedText(bytes: Buffer): string {
+  const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)] ?? 'utf-8';
+  return new TextDecoder(encoding).decode(bytes);
+}

@@ -1,5 +1,6 @@
 // Where a passphrase comes from: a file, the environment, or the terminal.
 import { readSync } from 'node:fs';
+import { savedText } from '../base/bytes.js';
 import { reasonOf, VarveError } from '../base/errors.js';
 import { withFile } from '../base/files.js';
 import { absolutePath, workingDirectory } from './environment.js';
@@ -48,8 +49,7 @@ function readFile(typed: string, flag: string): string {
     throw new VarveError('io', `cannot read the passphrase from ${path}: ${reasonOf(error)}`, hint, error);
   }
   if (bytes.length > MAX_BYTES) throw new VarveError('usage', `${path} is too long to be a passphrase`, hint);
-  const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)] ?? 'utf-8';
-  return checked(new TextDecoder(encoding).decode(bytes), `the passphrase in ${path}`);
+  return checked(savedText(bytes), `the passphrase in ${path}`);
 }
 
 /** Drops what an editor adds. Anything else that could not be typed again is refused, and never guessed at. */

@@ -37,6 +37,12 @@ export async function whenFree<T>(attempt: () => Promise<T>): Promise<T> {
   }
 }
 
+/** The daemon that has the branch, or else the branch itself, opened here. The caller closes either. */
+export const reachBranch = (repository: Repository, branch: string): Promise<ConnectedMount | Workspace> =>
+  whenFree(
+    async () => (await findWriter(repository.access, branch)) ?? Workspace.open(repository, { branch }),
+  );
+
 /** Acts on a branch's working state: through its daemon when it is mounted, and in this process when not. */
 export class BranchHandle {
   readonly #repository: Repository;
@@ -71,10 +77,7 @@ export class BranchHandle {
     mounted: (client: ControlClient) => Promise<T>,
     local: (workspace: Workspace) => Promise<T>,
   ): Promise<T> {
-    const [repository, branch] = [this.#repository, this.#branch];
-    const owner = await whenFree(
-      async () => (await findWriter(repository.access, branch)) ?? Workspace.open(repository, { branch }),
-    );
+    const owner = await reachBranch(this.#repository, this.#branch);
     if (owner instanceof Workspace) return local(owner).finally(() => owner.close());
     return mounted(owner.client).finally(() => owner.client.close());
   }

@@ -1,6 +1,7 @@
 // A store's settings: a text file of `name = value` lines that people may also edit by hand.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { savedText } from '../base/bytes.js';
 import { codeOf, VarveError } from '../base/errors.js';
 import { replaceFile } from '../base/files.js';
 import { parseDuration, parseSize, parseSwitch } from '../base/quantities.js';
@@ -51,8 +52,7 @@ function readLines(store: string): string[] {
     if (codeOf(error) === 'ENOENT') return [];
     throw error;
   }
-  const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)] ?? 'utf-8';
-  const text = new TextDecoder(encoding).decode(bytes).trimEnd();
+  const text = savedText(bytes).trimEnd();
   return text === '' ? [] : text.split(/\r\n?|\n/);
 }
 

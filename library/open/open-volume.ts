@@ -1,7 +1,7 @@
 import { VarveError } from '../../base/errors.js';
 import { decodeName } from '../../base/names.js';
 import { Overlay } from '../../extents/overlay.js';
-import { BranchHandle, findWriter, whenFree } from '../../mount/branch-handle.js';
+import { BranchHandle, reachBranch } from '../../mount/branch-handle.js';
 import { changesBetween } from '../../scheme/filesystem/changes-between.js';
 import { filesystemScheme } from '../../scheme/filesystem/filesystem-scheme.js';
 import type { TreeConflict } from '../../scheme/filesystem/merge/conflict.js';
@@ -233,10 +233,8 @@ class OpenVolume extends OpenStore implements Volume {
   }
 
   async #startWriting(): Promise<{ editor: FileEditor }> {
-    const [repository, { branch }] = [this.#repository, this];
-    const owner = await whenFree(
-      async () => (await findWriter(repository.access, branch)) ?? Workspace.open(repository, { branch }),
-    );
+    const { branch } = this;
+    const owner = await reachBranch(this.#repository, branch);
     if (!(owner instanceof Workspace)) {
       owner.client.close();
       const message = `branch ${branch} is mounted at ${owner.info.mountpoint}`;
