@@ -1,6 +1,7 @@
 import { damageIn } from '../base/database-health.js';
 import { toVarveError, VarveError } from '../base/errors.js';
 import { NotReady } from '../base/posix-error.js';
+import { Turns } from '../base/turns.js';
 import type { Overlay } from '../extents/overlay.js';
 import type { WriteBuffer } from '../extents/write-buffer.js';
 import type { InodeId } from '../scheme/filesystem/inode.js';
@@ -51,7 +52,7 @@ export class Workspace implements WorkingState {
   readonly #pacer: Pacer;
   readonly #checkpointer: Checkpointer | undefined;
   #claimed: ClaimedBranch;
-  #queue: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
   /** Set while a command has the tree. */
   #frozen: Promise<void> | undefined;
   #isClosed = false;
@@ -206,9 +207,7 @@ export class Workspace implements WorkingState {
 
   #enqueue<T>(task: () => Promise<T>): Promise<T> {
     this.#checkOpen();
-    const result = this.#queue.then(task);
-    this.#queue = Promise.allSettled([result]);
-    return result;
+    return this.#turns.take(task);
   }
 
   async #flush(): Promise<Hash> {

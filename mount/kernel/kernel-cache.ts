@@ -2,6 +2,7 @@ import { write } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ByteString } from '../../base/bytes.js';
 import { reasonOf, toVarveError, VarveError } from '../../base/errors.js';
+import { Turns } from '../../base/turns.js';
 import { type InodeId, ROOT_ID } from '../../scheme/filesystem/inode.js';
 import type { Tree } from '../../scheme/filesystem/tree.js';
 import type { Hash } from '../../store/hash.js';
@@ -25,7 +26,7 @@ export class KernelCache {
   readonly #message = new Reply(512);
   /** Files whose size the kernel may still have from an earlier tree. It appends without asking. */
   readonly #resized = new Set<NodeId>();
-  #queue: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
   #changes = 0;
 
   constructor(channel: Channel, nodes: Nodes, log: (error: unknown) => void) {
@@ -57,7 +58,7 @@ export class KernelCache {
     for (const node of stale.resized) this.#resized.add(node);
     this.#changes++;
     return async () => {
-      await this.#enqueue(() => this.#drop(stale)).finally(() => this.#changes--);
+      await this.#turns.take(() => this.#drop(stale)).finally(() => this.#changes--);
       if (failure !== undefined) throw failure;
     };
   }
@@ -76,7 +77,7 @@ export class KernelCache {
 
   /** Drops an inode's pages and attributes, with nobody waiting for it. */
   dropLater(node: NodeId): void {
-    this.#enqueue(() => this.#dropInode(node)).catch(this.#log);
+    this.#turns.take(() => this.#dropInode(node)).catch(this.#log);
   }
 
   /**
@@ -85,7 +86,7 @@ export class KernelCache {
    */
   releaseIdle(roots: ReadonlySet<Hash>): Promise<void> {
     const { views } = this.#nodes;
-    return this.#enqueue(async () => {
+    return this.#turns.take(async () => {
       for (const { view, nodes } of [...views.values()]) {
         if (view.past === undefined || !roots.has(view.past.root)) continue;
         const folder = views.get(view.past.folder)?.nodes.get(ROOT_ID);
@@ -106,14 +107,8 @@ export class KernelCache {
   }
 
   /** Resolves when no notice is on its way. The device must be served until then. */
-  async settled(): Promise<void> {
-    for (let seen: unknown; seen !== this.#queue; await seen) seen = this.#queue;
-  }
-
-  #enqueue<T>(task: () => Promise<T>): Promise<T> {
-    const result = this.#queue.then(task);
-    this.#queue = Promise.allSettled([result]);
-    return result;
+  settled(): Promise<void> {
+    return this.#turns.settled();
   }
 
   /** Names first: that frees most inodes that are gone, which then need no notice of their own. */

@@ -38,7 +38,7 @@ export const mountWithKernel: Driver = async (filesystem, options) => {
 
     async collectWrites() {
       if (channel.isOpen) await writeback.run();
-      // Before Linux 6.16 a sync only queues the writes.
+      // A sync may only queue the writes.
       await channel.idle(MAX_QUEUED_WRITES);
     },
 
