@@ -20,14 +20,17 @@ export interface Committing<Change, Conflict, Resolution> extends Versioned {
   discard(): void;
   /** Streamed. By default from the head, and to the state with the changes that are not committed. */
   diff(from?: string, to?: string): IterableIterator<Change>;
-  /** Like `switch`, it is refused while there are changes that are not committed. */
+  /** It is refused during a `fetch`, and like `switch`, while there are changes that are not committed. */
   merge(revision: string, options?: StoreMergeOptions<Conflict, Resolution>): MergeResult<Conflict>;
 }
+
+/** The part of a `Store` that reads. */
+export type BlobReader = Pick<Store, 'get' | 'has'>;
 
 export interface SchemeStore<Edit, Change, Conflict, Resolution>
   extends Committing<Change, Conflict, Resolution> {
   /** For the Scheme's own functions that read a root. */
-  readonly blobs: Store;
+  readonly blobs: BlobReader;
   /** A version's root, or by default the one with all edits so far. */
   root(revision?: string): Hash;
   apply(edit: Edit): void;

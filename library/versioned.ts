@@ -55,26 +55,30 @@ export interface Transferred {
   bytes: number;
 }
 
-/** An open store, on one of its branches. Every method fails with a `VarveError`. */
+/**
+ * An open store, on one of its branches. Calls take effect in the order in which they are made, awaited or not.
+ * Every method fails with a `VarveError`.
+ */
 export interface Versioned {
   /** The store's directory. */
   readonly path: string;
+  /** As of the last `switch` that has finished. */
   readonly branch: string;
+
   /** The id of the branch's newest version. */
-  readonly head: string | undefined;
-
-  version(revision: string): Version;
+  head(): Promise<string | undefined>;
+  version(revision: string): Promise<Version>;
   /** Newest first, and streamed. It takes revisions and ranges such as `main..idea`, and by default the head. */
-  log(...revisions: string[]): IterableIterator<Version>;
+  log(...revisions: string[]): AsyncIterableIterator<Version>;
   /** The ids of the best common ancestors. */
-  mergeBases(a: string, b: string): string[];
+  mergeBases(a: string, b: string): Promise<string[]>;
   /** A version is its own ancestor. */
-  isAncestor(ancestor: string, descendant: string): boolean;
+  isAncestor(ancestor: string, descendant: string): Promise<boolean>;
   /** How many versions only `ours` has, and how many only `theirs` has. */
-  divergence(ours: string, theirs: string): { ahead: number; behind: number };
+  divergence(ours: string, theirs: string): Promise<{ ahead: number; behind: number }>;
 
-  branches(): Named[];
-  tags(): Named[];
+  branches(): Promise<Named[]>;
+  tags(): Promise<Named[]>;
   /** At the head unless given a revision. It stays on the current branch. */
   createBranch(name: string, revision?: string): Promise<void>;
   deleteBranch(name: string): Promise<void>;
@@ -83,7 +87,7 @@ export interface Versioned {
   switch(branch: string): Promise<void>;
 
   /** `url` is a path, `ssh://HOST/PATH` or `s3://BUCKET/PREFIX`. */
-  addRemote(name: string, url: string): void;
+  addRemote(name: string, url: string): Promise<void>;
   /** Sends the branch and its tags, by default to `origin`. An empty place becomes a remote. */
   push(remote?: string, options?: { force?: boolean | undefined }): Promise<Transferred>;
   /** The remote's branches become `REMOTE/BRANCH`, which `merge` takes. */
@@ -91,5 +95,6 @@ export interface Versioned {
 
   /** Frees what nothing needs. `expireNow` first drops all checkpoints and undo entries. */
   gc(options?: { expireNow?: boolean | undefined }): Promise<{ freedBytes: number }>;
+  /** Waits for the calls made so far. After it, all but `path`, `branch` and `close` are refused. */
   close(): Promise<void>;
 }

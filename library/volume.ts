@@ -20,6 +20,12 @@ export interface FileStats {
   target: string | undefined;
 }
 
+/** From `start` up to but not including `end`. */
+export interface ByteRange {
+  start?: number | undefined;
+  end?: number | undefined;
+}
+
 /** Reads the working state, or one version. */
 export interface Files {
   /** Undefined when there is no such path. */
@@ -27,11 +33,8 @@ export interface Files {
   /** In the order of the names' bytes, and streamed. */
   list(path?: string): AsyncIterableIterator<{ name: string; type: FileType }>;
   readFile(path: string): Promise<Buffer>;
-  /** The bytes from `start` up to but not including `end`, in pieces of at most 1 MiB. */
-  read(
-    path: string,
-    range?: { start?: number | undefined; end?: number | undefined },
-  ): AsyncIterableIterator<Buffer>;
+  /** Streamed, in pieces of at most 1 MiB. */
+  read(path: string, range?: ByteRange): AsyncIterableIterator<Buffer>;
 }
 
 export type FileContent =
@@ -48,12 +51,14 @@ export interface FileConflict {
   path: string;
   /** Such as `content` or `edit-delete`. Later releases may add others. */
   reason: string;
+  /** Where their side was put, when the two cannot share the path. */
+  copy?: string;
 }
 
 export interface VolumeMergeOptions {
   message?: string | undefined;
   /** Settles every conflict this side's way. */
-  favour?: 'ours' | 'theirs' | undefined;
+  prefer?: 'ours' | 'theirs' | undefined;
   dryRun?: boolean | undefined;
 }
 
@@ -74,10 +79,11 @@ export interface Mount {
 }
 
 /**
- * A branch has one writer at a time. The first change to a file makes that this volume, until it is closed or
- * mounts the branch. While the branch is mounted, files change through the mount, and all else still works here.
+ * Volumes on one branch see each other's changes at once. While the branch is mounted, files change through the
+ * mount, and all else still works here.
  */
 export interface Volume extends Versioned, Files {
+  /** The revision is fixed at this call. If it is unknown, each read fails. */
   at(revision: string): Files;
 
   /** Makes or replaces a file, and makes the directories above it. `mode` is for a new file. */
@@ -103,7 +109,7 @@ export interface Volume extends Versioned, Files {
   diff(from?: string, to?: string): AsyncIterableIterator<FileChange>;
   /** A clean merge records its version. Conflicts stay in the working state, until `resolve` and `snapshot`. */
   merge(revision: string, options?: VolumeMergeOptions): Promise<MergeResult<FileConflict>>;
-  conflicts(): FileConflict[];
+  conflicts(): Promise<FileConflict[]>;
   /** With no side, the paths are accepted as they stand. */
   resolve(paths: readonly string[], side?: 'ours' | 'theirs'): Promise<void>;
   abortMerge(): Promise<void>;

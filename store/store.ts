@@ -9,7 +9,7 @@ export interface Store {
   /** Salts content-defined boundaries, so that a keyed store can hide them. An unsigned 32-bit integer. */
   readonly boundarySeed: number;
 
-  /** Set in a lazy clone. */
+  /** @internal Set in a lazy clone. */
   readonly absent?: AbsentBlobs | undefined;
 
   /**

@@ -1,16 +1,17 @@
 import { toVarveError, VarveError } from '../../base/errors.js';
 import { baseRoot, mergeBases } from '../../dag/merge-base.js';
-import { checkNewName, moveBranch, newBranch, unknownName } from '../../dag/named-refs.js';
+import { checkNewName, moveBranch, type NameKind, newBranch, unknownName } from '../../dag/named-refs.js';
 import { DEFAULT_BRANCH_REF, REF } from '../../dag/ref-names.js';
 import type { RefChange } from '../../dag/refs.js';
 import type { RevisionContext } from '../../dag/revision.js';
 import type { VersionStore } from '../../dag/version-store.js';
 import { openVersions } from '../../remote/open-versions.js';
-import type { Scheme } from '../../scheme/scheme.js';
+import type { Scheme, Side } from '../../scheme/scheme.js';
 import type { Hash } from '../../store/hash.js';
 import type { Hold } from '../../store/store-locks.js';
 import type { Committing, StoreMergeOptions } from '../scheme-store.js';
 import type { MergeResult, Recorded } from '../versioned.js';
+import { callback, checkedOptions, runCallers, text, wrongType } from './arguments.js';
 import { OpenStore } from './open-store.js';
 import type { Settings } from './opening.js';
 
@@ -40,6 +41,7 @@ export class CommittingStore<Edit, Change, Conflict, Resolution>
 
   commit(message = ''): Recorded {
     return this.guard.write(() => {
+      text('a message', message);
       const { head, root } = this.#base;
       const edited = this.editedRoot();
       if (head !== undefined && edited === root) return { id: head, created: false };
@@ -50,7 +52,7 @@ export class CommittingStore<Edit, Change, Conflict, Resolution>
   }
 
   discard(): void {
-    this.guard.read(() => this.reset());
+    this.guard.move(() => this.reset());
   }
 
   diff(from?: string, to?: string): IterableIterator<Change> {
@@ -60,16 +62,19 @@ export class CommittingStore<Edit, Change, Conflict, Resolution>
     });
   }
 
-  merge(revision: string, options: StoreMergeOptions<Conflict, Resolution> = {}): MergeResult<Conflict> {
+  merge(revision: string, options?: StoreMergeOptions<Conflict, Resolution>): MergeResult<Conflict> {
     return this.guard.write(() => {
+      const checked = checkedOptions(options, { message: text, choose: callback });
+      if (this.fetches.size > 0)
+        throw new VarveError('in-use', 'a fetch has not finished', 'await it before merging');
       this.#checkCommitted('merging');
       this.reset();
-      return this.versions.atomically(() => this.#merge(revision, options));
+      return this.versions.atomically(() => this.#merge(revision, checked));
     });
   }
 
   async switch(branch: string): Promise<void> {
-    this.guard.read(() => {
+    this.guard.move(() => {
       this.#checkCommitted('switching');
       this.currentBranch = this.checkedBranch(branch);
       this.reset();
@@ -77,7 +82,7 @@ export class CommittingStore<Edit, Change, Conflict, Resolution>
   }
 
   async createBranch(name: string, revision = 'HEAD'): Promise<void> {
-    this.#changeRefs('branch', `make branch ${name}`, ({ refs }) => {
+    this.#changeRefs('make', 'branch', name, ({ refs }) => {
       checkNewName(refs, 'branch', name);
       const id = this.idOf(revision);
       return newBranch(name, id, this.versions.rootOf(id));
@@ -85,7 +90,7 @@ export class CommittingStore<Edit, Change, Conflict, Resolution>
   }
 
   async deleteBranch(name: string): Promise<void> {
-    this.#changeRefs('branch', `delete branch ${name}`, ({ refs, defaultBranch }) => {
+    this.#changeRefs('delete', 'branch', name, ({ refs, defaultBranch }) => {
       if (this.checkedBranch(name) === this.branch)
         throw new VarveError('refused', `${name} is the current branch`);
       return [
@@ -96,14 +101,14 @@ export class CommittingStore<Edit, Change, Conflict, Resolution>
   }
 
   async createTag(name: string, revision = 'HEAD'): Promise<void> {
-    this.#changeRefs('tag', `make tag ${name}`, ({ refs }) => {
+    this.#changeRefs('make', 'tag', name, ({ refs }) => {
       checkNewName(refs, 'tag', name);
       return [{ name: REF.tag + name, before: undefined, after: this.idOf(revision) }];
     });
   }
 
   async deleteTag(name: string): Promise<void> {
-    this.#changeRefs('tag', `delete tag ${name}`, ({ refs }) => {
+    this.#changeRefs('delete', 'tag', name, ({ refs }) => {
       if (refs.get(REF.tag + name) === undefined) throw unknownName(refs, 'tag', name);
       return [refs.change(REF.tag + name, undefined)];
     });
@@ -128,14 +133,27 @@ export class CommittingStore<Edit, Change, Conflict, Resolution>
     return revision === undefined ? this.editedRoot() : this.versions.rootOf(this.idOf(revision));
   }
 
-  /** Keeps the roots from the collector while the items are read. */
-  protected *pinned<T>(roots: readonly Hash[], items: Iterable<T>): Generator<T> {
+  /** Keeps the roots from the collector, from now until the items have been read. */
+  protected pinned<T>(roots: readonly Hash[], items: Iterable<T>): Iterable<T> {
     const pins = roots.map((root) => this.versions.pin('root', root));
-    try {
-      yield* items;
-    } finally {
-      for (const pin of pins) pin.release();
+    function* holding(): Generator<T | undefined> {
+      try {
+        yield;
+        yield* items;
+      } finally {
+        for (const pin of pins) pin.release();
+      }
     }
+    const held = holding();
+    // A generator that has not started would skip its `finally`.
+    held.next();
+    return held as Iterable<T>;
+  }
+
+  /** What the caller's `choose` returned, when that names no side, in the form that the Scheme takes. */
+  protected resolution(choice: unknown): Resolution {
+    if (choice !== 'neither') return choice as Resolution;
+    throw new VarveError('usage', 'choose cannot return "neither", which is only for merge bases');
   }
 
   protected reset(): void {
@@ -150,8 +168,6 @@ export class CommittingStore<Edit, Change, Conflict, Resolution>
   protected override revisions(): RevisionContext {
     return { ...super.revisions(), head: this.#base.head };
   }
-
-  protected async finish(): Promise<void> {}
 
   protected reopen(): VersionStore {
     // A scan of edits pins their root, and the collector must be able to read that.
@@ -173,7 +189,7 @@ export class CommittingStore<Edit, Change, Conflict, Resolution>
     if (this.editedRoot() === this.#base.root) return;
     throw new VarveError(
       'refused',
-      `there are changes that are not committed`,
+      'there are changes that are not committed',
       `commit or discard them before ${doing}`,
     );
   }
@@ -192,7 +208,14 @@ export class CommittingStore<Edit, Change, Conflict, Resolution>
     }
     const roots = { base: baseRoot(versions, bases), ours: this.#root, theirs: versions.rootOf(theirs) };
     const labels = { ours: this.branch, theirs: revision };
-    const { root, conflicts } = this.#scheme.merge(versions.store, roots, { labels, choose });
+    const settle = (conflict: Conflict): Side | Resolution | undefined => {
+      const choice = runCallers('choose', () => choose?.(conflict));
+      if (choice instanceof Promise) throw wrongType('what choose returns', 'known at once', choice);
+      return choice === undefined || choice === 'ours' || choice === 'theirs'
+        ? choice
+        : this.resolution(choice);
+    };
+    const { root, conflicts } = this.#scheme.merge(versions.store, roots, { labels, choose: settle });
     if (conflicts.length > 0) return { outcome: 'conflicts', id: undefined, conflicts };
     const id = this.#record(root, [ours, theirs], message ?? `Merge ${revision} into ${this.branch}`);
     this.#moveTo(id, root, 'merge');
@@ -200,12 +223,7 @@ export class CommittingStore<Edit, Change, Conflict, Resolution>
   }
 
   #record(root: Hash, parents: Hash[], message: string): Hash {
-    const about = {
-      time: Date.now(),
-      author: String(this.settings.author),
-      message: String(message),
-      automatic: false,
-    };
+    const about = { time: Date.now(), author: this.settings.author, message, automatic: false };
     return this.#storing(
       () => this.versions.history.write({ scheme: this.#scheme.name, root, parents, ...about }).id,
     );
@@ -222,8 +240,14 @@ export class CommittingStore<Edit, Change, Conflict, Resolution>
     this.reset();
   }
 
-  #changeRefs(kind: string, description: string, changes: (versions: VersionStore) => RefChange[]): void {
+  #changeRefs(
+    verb: string,
+    kind: NameKind,
+    name: string,
+    changes: (versions: VersionStore) => RefChange[],
+  ): void {
     const { versions, branch } = this;
+    const description = `${verb} ${kind} ${text(`a ${kind}'s name`, name)}`;
     const change = (): void => versions.commit(changes(versions), { kind, description, branch });
     this.guard.write(() => this.#storing(() => versions.atomically(change)));
   }

@@ -1,7 +1,5 @@
 import { constants } from 'node:fs';
 import type { ByteString } from '../../base/bytes.js';
-import { VarveError } from '../../base/errors.js';
-import { encodeName } from '../../base/names.js';
 import { PosixError, whenReady } from '../../base/posix-error.js';
 import { type InodeId, isDirectory, isFile, isSymlink, ROOT_ID } from '../../scheme/filesystem/inode.js';
 import { FileData } from '../../volume/posix/file-data.js';
@@ -12,7 +10,8 @@ import { lookup } from '../../volume/posix/reading.js';
 import { attributesOf } from '../../volume/posix/working-state.js';
 import type { Workspace } from '../../volume/workspace.js';
 import type { FileContent } from '../volume.js';
-import { checkedText, existing, namesOf, resolveNames } from './file-reader.js';
+import { callersFailure, isObject, mode as permissions, textOrBytes, wrongType } from './arguments.js';
+import { existing, namesOf, pathBytes, resolveNames } from './volume-path.js';
 
 const PIECE_BYTES = 2 ** 20;
 
@@ -22,21 +21,23 @@ const owned = (mode: number): NewInode => ({
   gid: process.getgid?.() ?? 0,
 });
 
-function checkedMode(mode: number): number {
-  if (Number.isInteger(mode) && mode >= 0 && mode <= 0o7777) return mode;
-  throw new VarveError('usage', `${mode} is not a mode`, 'give the permission bits, such as 0o644');
+/** An array is not one: all of it is at hand, and no read can be feeding it. */
+export const isStream = (content: unknown): content is Iterable<unknown> | AsyncIterable<unknown> =>
+  isObject(content) &&
+  (Symbol.asyncIterator in content || Symbol.iterator in content) &&
+  !(ArrayBuffer.isView(content) || Array.isArray(content));
+
+function bytesOf(given: unknown): Uint8Array {
+  const piece = textOrBytes("a file's content", given);
+  return typeof piece === 'string' ? Buffer.from(piece) : piece;
 }
 
-export const isStream = (content: FileContent): content is Exclude<FileContent, string | Uint8Array> =>
-  typeof content === 'object' &&
-  content !== null &&
-  (Symbol.asyncIterator in content || Symbol.iterator in content) &&
-  !(content instanceof Uint8Array);
-
-function bytesOf(piece: unknown): Uint8Array {
-  if (typeof piece === 'string') return Buffer.from(piece);
-  if (piece instanceof Uint8Array) return piece;
-  throw new VarveError('usage', "a file's content must be text or bytes");
+async function* streamed(content: Iterable<unknown> | AsyncIterable<unknown>): AsyncGenerator<Uint8Array> {
+  try {
+    for await (const piece of content) yield bytesOf(piece);
+  } catch (error) {
+    throw callersFailure("the stream of a file's content", error);
+  }
 }
 
 /** Changes files by path. Each step is run again until the workspace is ready for it, so each may be repeated. */
@@ -55,11 +56,10 @@ export class FileEditor {
 
   /** The old content stays until the first of the new has arrived. */
   async write(path: string, content: FileContent, mode: number, append: boolean): Promise<void> {
-    const wanted = owned(constants.S_IFREG | checkedMode(mode));
+    const wanted = owned(constants.S_IFREG | mode);
     const open = (): Promise<InodeId> => whenReady(() => this.#openFile(path, wanted, append));
     let id: InodeId | undefined;
-    for await (const piece of isStream(content) ? content : [content]) {
-      const bytes = bytesOf(piece);
+    for await (const bytes of isStream(content) ? streamed(content) : [content].flat().map(bytesOf)) {
       const file = id ?? (await open());
       id = file;
       for (let start = 0; start < bytes.length; start += PIECE_BYTES) {
@@ -75,10 +75,8 @@ export class FileEditor {
   }
 
   async symlink(target: string, path: string): Promise<void> {
-    const link = {
-      ...owned(constants.S_IFLNK | 0o777),
-      target: encodeName(checkedText("a symlink's target", target)),
-    };
+    if (target === '') throw wrongType("a symlink's target", 'a path', target);
+    const link = { ...owned(constants.S_IFLNK | 0o777), target: pathBytes("a symlink's target", target) };
     await whenReady(() => this.#names.create(...this.#slot(path, true), link));
   }
 
@@ -86,7 +84,7 @@ export class FileEditor {
     await whenReady(() => {
       const inode = existing(this.#workspace.view, path);
       if (isSymlink(inode)) throw new PosixError('EOPNOTSUPP');
-      this.#metadata.set(inode.id, { mode: checkedMode(mode) });
+      this.#metadata.set(inode.id, { mode: permissions('a mode', mode) });
     });
   }
 

@@ -1,65 +1,20 @@
 import { constants as buffers } from 'node:buffer';
-import { constants } from 'node:fs';
 import type { ByteString } from '../../base/bytes.js';
-import { reasonOf, VarveError } from '../../base/errors.js';
-import { decodeName, encodeName } from '../../base/names.js';
+import { VarveError } from '../../base/errors.js';
+import { decodeName } from '../../base/names.js';
 import { PosixError } from '../../base/posix-error.js';
 import type { Overlay } from '../../extents/overlay.js';
-import {
-  type Attributes,
-  isDirectory,
-  isFile,
-  isSymlink,
-  ROOT_ID,
-  typeOf,
-} from '../../scheme/filesystem/inode.js';
-import { lookup, readFile } from '../../volume/posix/reading.js';
-import { attributesOf } from '../../volume/posix/working-state.js';
-import type { FileStats, Files, FileType } from '../volume.js';
+import { isDirectory, isFile, isSymlink } from '../../scheme/filesystem/inode.js';
+import { readFile } from '../../volume/posix/reading.js';
+import type { ByteRange, FileStats, Files, FileType } from '../volume.js';
+import { checkedOptions, offset } from './arguments.js';
+import { fileType } from './file-type.js';
 import type { Guard } from './guard.js';
+import { existing, namesOf, resolveNames, withPaths } from './volume-path.js';
 
 const PIECE_BYTES = 2 ** 20;
 const PAGE_ENTRIES = 256;
-const TYPES: Record<number, FileType> = {
-  [constants.S_IFREG]: 'file',
-  [constants.S_IFDIR]: 'directory',
-  [constants.S_IFLNK]: 'symlink',
-  [constants.S_IFIFO]: 'fifo',
-  [constants.S_IFSOCK]: 'socket',
-  [constants.S_IFCHR]: 'character-device',
-  [constants.S_IFBLK]: 'block-device',
-};
-const CODES = { ENOENT: 'not-found', ESTALE: 'not-found', EEXIST: 'exists', ENOSPC: 'no-space' } as const;
-
-const fileType = ({ mode }: { mode: number }): FileType => TYPES[typeOf(mode)] as FileType;
-
-/** For callers that no compiler checks. */
-export function checkedText(what: string, value: unknown): string {
-  if (typeof value === 'string') return value;
-  const hint = value instanceof Uint8Array ? 'write a byte that is not UTF-8 as U+DC80 to U+DCFF' : undefined;
-  throw new VarveError('usage', `${what} must be a string`, hint);
-}
-
-export function namesOf(path: string): ByteString[] {
-  const names = encodeName(checkedText('a path', path))
-    .split('/')
-    .filter((name) => name !== '' && name !== '.');
-  if (!names.includes('..')) return names;
-  throw new VarveError('usage', `the path ${path} has ".." in it`, "count from the volume's root");
-}
-
-/** Adds the path to an errno, which stays as the error's cause. */
-export function withPath(path: string, error: unknown): unknown {
-  if (!(error instanceof PosixError)) return error;
-  const code = CODES[error.code as keyof typeof CODES] ?? 'refused';
-  return new VarveError(code, `${path || '.'}: ${reasonOf(error)}`, undefined, error);
-}
-
-export function resolveNames(view: Overlay, names: ByteString[]): Attributes | undefined {
-  let inode: Attributes | undefined = attributesOf(view, ROOT_ID);
-  for (const name of names) inode = inode && isDirectory(inode) ? lookup(view, inode.id, name) : undefined;
-  return inode;
-}
+const LARGEST_BUFFER = Math.min(buffers.MAX_LENGTH, 2 ** 31);
 
 /** A tree to read, which stays whole until it is released. */
 export interface Borrowed {
@@ -67,27 +22,49 @@ export interface Borrowed {
   release(): void;
 }
 
+/** Calls `use` before any later change is made. */
+export type Borrow = <T>(use: (tree: Borrowed) => T) => Promise<T>;
+
+function* piecesOf(
+  tree: Borrowed,
+  path: string,
+  range: ByteRange | undefined,
+  largest: number,
+): Generator<Buffer> {
+  const { start = 0, end = Infinity } = checkedOptions(range, { start: offset, end: offset });
+  const file = existing(tree.view, path);
+  const until = Math.min(end, file.size);
+  if (!isFile(file)) throw new VarveError('refused', `${path || '.'} is a ${fileType(file)}, not a file`);
+  if (file.size > largest)
+    throw new VarveError('refused', `${path} is too large for one buffer`, 'use `read`');
+  for (let at = start; at < until; at += PIECE_BYTES) {
+    const piece = Buffer.allocUnsafe(Math.min(PIECE_BYTES, until - at));
+    const count = readFile(tree.view, file.id, at, piece);
+    if (count > 0) yield piece.subarray(0, count);
+  }
+}
+
 export class FileReader implements Files {
   readonly #guard: Guard;
-  readonly #borrow: () => Promise<Borrowed>;
+  readonly #borrow: Borrow;
 
-  constructor(guard: Guard, borrow: () => Promise<Borrowed>) {
+  constructor(guard: Guard, borrow: Borrow) {
     this.#guard = guard;
     this.#borrow = borrow;
   }
 
-  async stat(path: string): Promise<FileStats | undefined> {
-    for await (const inode of this.#using(path, ({ view }) => [resolveNames(view, namesOf(path))])) {
-      if (inode === undefined) break;
+  stat(path: string): Promise<FileStats | undefined> {
+    return this.#atOnce(path, ({ view }) => {
+      const inode = resolveNames(view, namesOf(path));
+      if (inode === undefined) return undefined;
       const { mode, uid, gid, nlink: links, size, mtime: mtimeNs } = inode;
       const target = isSymlink(inode) ? decodeName(inode.target) : undefined;
       return { type: fileType(inode), mode: mode & 0o7777, uid, gid, links, size, mtimeNs, target };
-    }
-    return undefined;
+    });
   }
 
   list(path = ''): AsyncIterableIterator<{ name: string; type: FileType }> {
-    return this.#using(path, function* (tree) {
+    return this.#streamed(path, function* (tree) {
       const directory = existing(tree.view, path);
       if (!isDirectory(directory)) throw new PosixError('ENOTDIR');
       // In pages, because the caller may change the directory between any two entries.
@@ -101,62 +78,42 @@ export class FileReader implements Files {
     });
   }
 
-  async readFile(path: string): Promise<Buffer> {
-    const pieces: Buffer[] = [];
-    for await (const piece of this.#pieces(
-      path,
-      0,
-      Number.POSITIVE_INFINITY,
-      Math.min(buffers.MAX_LENGTH, 2 ** 31),
-    )) {
-      pieces.push(piece);
-    }
-    return pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces);
-  }
-
-  read(
-    path: string,
-    { start = 0, end = Number.POSITIVE_INFINITY }: Parameters<Files['read']>[1] = {},
-  ): AsyncIterableIterator<Buffer> {
-    return this.#pieces(path, start, end, Number.POSITIVE_INFINITY);
-  }
-
-  #pieces(path: string, start: number, end: number, largest: number): AsyncIterableIterator<Buffer> {
-    return this.#using(path, function* (tree) {
-      const file = existing(tree.view, path);
-      const until = Math.min(end, file.size);
-      if (!isFile(file)) throw new VarveError('refused', `${path || '.'} is a ${fileType(file)}, not a file`);
-      if (![start, until].every((offset) => Number.isSafeInteger(offset) && offset >= 0)) {
-        throw new VarveError('usage', `${start} to ${end} is not a range of bytes`);
-      }
-      if (file.size > largest)
-        throw new VarveError('refused', `${path} is too large for one buffer`, 'use `read`');
-      for (let offset = start; offset < until; offset += PIECE_BYTES) {
-        const piece = Buffer.allocUnsafe(Math.min(PIECE_BYTES, until - offset));
-        const count = readFile(tree.view, file.id, offset, piece);
-        if (count > 0) yield piece.subarray(0, count);
-      }
+  readFile(path: string): Promise<Buffer> {
+    return this.#atOnce(path, (tree) => {
+      const pieces = [...piecesOf(tree, path, {}, LARGEST_BUFFER)];
+      return pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces);
     });
   }
 
-  async *#using<T>(path: string, items: (tree: Borrowed) => Iterable<T>): AsyncIterableIterator<T> {
-    const tree = await this.#guard.readLater(this.#borrow);
+  read(path: string, range?: ByteRange): AsyncIterableIterator<Buffer> {
+    return this.#streamed(path, (tree) => piecesOf(tree, path, range, Infinity));
+  }
+
+  #atOnce<T>(path: string, read: (tree: Borrowed) => T): Promise<T> {
+    const use = (tree: Borrowed): T => {
+      try {
+        return read(tree);
+      } catch (error) {
+        throw withPaths([path], error);
+      } finally {
+        tree.release();
+      }
+    };
+    return this.#guard.readLater(() => this.#borrow(use));
+  }
+
+  async *#streamed<T>(path: string, items: (tree: Borrowed) => Iterable<T>): AsyncIterableIterator<T> {
+    const tree = await this.#guard.readLater(() => this.#borrow((borrowed) => borrowed));
     try {
       yield* this.#guard.stream(function* () {
         try {
           yield* items(tree);
         } catch (error) {
-          throw withPath(path, error);
+          throw withPaths([path], error);
         }
       });
     } finally {
       tree.release();
     }
   }
-}
-
-export function existing(view: Overlay, path: string): Attributes {
-  const inode = resolveNames(view, namesOf(path));
-  if (inode === undefined) throw new PosixError('ENOENT');
-  return inode;
 }

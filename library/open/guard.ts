@@ -7,6 +7,7 @@ export class Guard {
   readonly #running = new Set<Promise<unknown>>();
   #closing: Promise<void> | undefined;
   #isClosed = false;
+  #isMoving = false;
 
   constructor(path: string, isReadOnly: boolean) {
     this.#path = path;
@@ -14,7 +15,7 @@ export class Guard {
   }
 
   read<T>(work: () => T): T {
-    if (this.#isClosed) throw new VarveError('refused', `the store ${this.#path} is closed`);
+    if (this.#isClosed) throw this.#closed();
     try {
       return work();
     } catch (error) {
@@ -22,9 +23,23 @@ export class Guard {
     }
   }
 
+  /** For what changes this object. It cannot come after `close`, or from a callback of another change. */
+  move<T>(work: () => T): T {
+    if (this.#closing !== undefined) throw this.#closed();
+    if (this.#isMoving)
+      throw new VarveError('refused', 'a store cannot be changed from inside its own callback');
+    this.#isMoving = true;
+    try {
+      return this.read(work);
+    } finally {
+      this.#isMoving = false;
+    }
+  }
+
+  /** For what changes the store. */
   write<T>(work: () => T): T {
     if (this.#isReadOnly) throw new VarveError('refused', `the store ${this.#path} was opened read-only`);
-    return this.read(work);
+    return this.move(work);
   }
 
   async readLater<T>(work: () => T | Promise<T>): Promise<T> {
@@ -37,6 +52,10 @@ export class Guard {
     } finally {
       this.#running.delete(running);
     }
+  }
+
+  moveLater<T>(work: () => T | Promise<T>): Promise<T> {
+    return this.readLater(() => this.move(work));
   }
 
   writeLater<T>(work: () => T | Promise<T>): Promise<T> {
@@ -54,18 +73,18 @@ export class Guard {
     return guarded;
   }
 
-  async *streamLater<T>(start: () => Promise<Iterable<T>>): AsyncIterableIterator<T> {
-    const items = await this.readLater(start);
-    yield* this.stream(() => items);
-  }
-
   /** Waits for the calls that are running, and does its work once however often it is called. */
   close(work: () => Promise<void>): Promise<void> {
     this.#closing ??= (async () => {
-      while (this.#running.size > 0) await Promise.allSettled(this.#running);
+      do await Promise.allSettled(this.#running);
+      while (this.#running.size > 0);
       this.#isClosed = true;
       await work();
     })().catch((error) => Promise.reject(toVarveError(error)));
     return this.#closing;
+  }
+
+  #closed(): VarveError {
+    return new VarveError('refused', `the store ${this.#path} is closed`);
   }
 }

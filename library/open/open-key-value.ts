@@ -1,5 +1,5 @@
 import { type ByteString, compareBytes, fromText, toBuffer } from '../../base/bytes.js';
-import { VarveError } from '../../base/errors.js';
+import { codeOf } from '../../base/errors.js';
 import { openVersions } from '../../remote/open-versions.js';
 import type { KeyValueChange, KeyValueConflict } from '../../scheme/key-value/differences.js';
 import { checkSizes, datasetPrefix, readValue, splitKey } from '../../scheme/key-value/entry.js';
@@ -12,13 +12,13 @@ import { type KeyRange as MapRange, MerkleMap } from '../../scheme/map/merkle-ma
 import type { Hash } from '../../store/hash.js';
 import type {
   BatchOperation,
-  Bytes,
   Dataset,
   DatasetReader,
   KeyRange,
   KeyValueReader,
   KeyValueStore,
 } from '../key-value-store.js';
+import { checkedOptions, flag, isObject, runCallers, text, textOrBytes, wrongType } from './arguments.js';
 import { CommittingStore } from './committing-store.js';
 import { createEmptyStore } from './open-scheme-store.js';
 import type { Kind } from './opening.js';
@@ -27,16 +27,20 @@ import type { Kind } from './opening.js';
 const MAX_HELD_BYTES = 48 * 2 ** 20;
 const HELD_OVERHEAD = 100;
 
+const RANGE = { prefix: textOrBytes, from: textOrBytes, until: textOrBytes, reverse: flag };
+
 /** A copy, since the caller may reuse its buffer. */
-function byteString(bytes: Bytes): ByteString {
-  if (typeof bytes === 'string') return /^[\0-\x7f]*$/.test(bytes) ? bytes : fromText(bytes);
-  if (bytes instanceof Uint8Array)
+function byteString(given: unknown, what = 'a key'): ByteString {
+  const bytes = textOrBytes(what, given);
+  if (typeof bytes !== 'string')
     return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('latin1');
-  throw new VarveError(
-    'usage',
-    `a key or a value must be text or bytes, and not ${bytes === null ? null : typeof bytes}`,
-  );
+  if (/^[\0-\x7f]*$/.test(bytes)) return bytes;
+  // Half of a surrogate pair has no UTF-8, so different strings would be stored as the same bytes.
+  if (/\p{Cs}/u.test(bytes)) throw wrongType(what, 'valid Unicode', bytes, 'give bytes in place of text');
+  return fromText(bytes);
 }
+
+const prefixOf = (dataset: unknown): ByteString => datasetPrefix(text("a dataset's name", dataset));
 
 /** The first key after all that start with `prefix`. */
 function pastPrefix(prefix: ByteString): ByteString {
@@ -56,10 +60,18 @@ function mapRange(dataset: ByteString, { prefix = '', from = '', until }: KeyRan
 
 type Write = [key: ByteString, value: ByteString | undefined];
 
-function checkedWrite(dataset: ByteString, key: Bytes, value?: ByteString): Write {
+function checkedWrite(dataset: ByteString, key: unknown, value?: ByteString): Write {
   const bytes = byteString(key);
   checkSizes(bytes, value);
   return [dataset + bytes, value];
+}
+
+function batchWrite(operation: unknown): Write {
+  if (!isObject(operation)) throw wrongType('an operation', 'an object', operation);
+  const { type, dataset, key, value } = operation;
+  if (type === 'put') return checkedWrite(prefixOf(dataset), key, byteString(value, 'a value'));
+  if (type === 'delete') return checkedWrite(prefixOf(dataset), key);
+  throw wrongType("an operation's type", '"put" or "delete"', type);
 }
 
 class OpenKeyValue
@@ -70,9 +82,9 @@ class OpenKeyValue
   #heldBytes = 0;
 
   dataset(name: string): Dataset {
-    const prefix = this.guard.read(() => datasetPrefix(name));
+    const prefix = this.guard.read(() => prefixOf(name));
     return {
-      ...this.#reader(prefix, () => this.editedRoot()),
+      ...this.#ranges(prefix, () => this.editedRoot()),
       get: (key) =>
         this.guard.read(() => {
           const stored = prefix + byteString(key);
@@ -80,7 +92,8 @@ class OpenKeyValue
           if (held !== undefined) return toBuffer(held);
           return this.#held.has(stored) ? undefined : this.#get(this.appliedRoot, stored);
         }),
-      put: (key, value) => this.guard.write(() => this.#hold([checkedWrite(prefix, key, byteString(value))])),
+      put: (key, value) =>
+        this.guard.write(() => this.#hold([checkedWrite(prefix, key, byteString(value, 'a value'))])),
       delete: (key) => this.guard.write(() => this.#hold([checkedWrite(prefix, key)])),
     };
   }
@@ -90,44 +103,44 @@ class OpenKeyValue
   }
 
   batch(operations: Iterable<BatchOperation>): void {
-    const check = (operation: BatchOperation): Write => {
-      const prefix = datasetPrefix(operation.dataset);
-      if (operation.type === 'put') return checkedWrite(prefix, operation.key, byteString(operation.value));
-      if (operation.type === 'delete') return checkedWrite(prefix, operation.key);
-      throw new VarveError('usage', 'an operation must have the type "put" or "delete"');
-    };
-    this.guard.write(() => this.#hold(Array.from(operations, check)));
+    this.guard.write(() => {
+      if (!isObject(operations) || !(Symbol.iterator in operations))
+        throw wrongType('the operations', 'an array or an iterable', operations);
+      this.#hold(runCallers('the iterator of the operations', () => Array.from(operations, batchWrite)));
+    });
   }
 
   at(revision: string): KeyValueReader {
     const id = this.guard.read(() => this.idOf(revision));
-    const found = this.guard.read(() => this.versions.rootOf(id));
-    const root = (): Hash => found;
+    const root = (): Hash => this.versions.rootOf(id);
+    const found = this.guard.read(root);
+    const get = (key: ByteString): Buffer | undefined => {
+      try {
+        return this.#get(found, key);
+      } catch (error) {
+        // It is not damage if the version has been collected since.
+        if (codeOf(error) === 'damaged') root();
+        throw error;
+      }
+    };
     return {
-      dataset: (name) =>
-        this.#reader(
-          this.guard.read(() => datasetPrefix(name)),
-          root,
-        ),
+      dataset: (name) => {
+        const prefix = this.guard.read(() => prefixOf(name));
+        return {
+          ...this.#ranges(prefix, root),
+          get: (key) => this.guard.read(() => get(prefix + byteString(key))),
+        };
+      },
       datasets: () => this.#datasets(root),
     };
   }
 
-  override merge(
-    revision: string,
-    { message, choose }: Parameters<KeyValueStore['merge']>[1] = {},
-  ): ReturnType<KeyValueStore['merge']> {
-    return super.merge(revision, {
-      message,
-      choose(conflict) {
-        const choice = choose?.(conflict);
-        if (choice === undefined || choice === 'ours' || choice === 'theirs') return choice;
-        if (typeof choice !== 'object' || choice === null || !('value' in choice)) {
-          throw new VarveError('usage', 'choose must return "ours", "theirs", { value } or nothing');
-        }
-        return { value: choice.value === undefined ? undefined : byteString(choice.value) };
-      },
-    });
+  protected override resolution(choice: unknown): KeyValueResolution {
+    if (!isObject(choice) || !('value' in choice))
+      throw wrongType('what choose returns', '"ours", "theirs", { value } or nothing', choice);
+    const value = choice.value === undefined ? undefined : byteString(choice.value, 'a value');
+    checkSizes('', value);
+    return { value };
   }
 
   protected override editedRoot(): Hash {
@@ -164,7 +177,7 @@ class OpenKeyValue
     return stored && readValue(this.versions.store, stored);
   }
 
-  #reader(prefix: ByteString, root: () => Hash): DatasetReader {
+  #ranges(prefix: ByteString, root: () => Hash): Omit<DatasetReader, 'get'> {
     const { store } = this.versions;
     function* entries(map: MerkleMap, range: MapRange, reverse: boolean): Generator<[Buffer, Buffer]> {
       for (const [key, value] of reverse ? map.entriesReversed(range) : map.entries(range)) {
@@ -172,10 +185,11 @@ class OpenKeyValue
       }
     }
     return {
-      get: (key) => this.guard.read(() => this.#get(root(), prefix + byteString(key))),
-      count: (range = {}) => this.guard.read(() => this.#map(root()).count(mapRange(prefix, range))),
-      scan: ({ reverse = false, ...range } = {}) =>
+      count: (range) =>
+        this.guard.read(() => this.#map(root()).count(mapRange(prefix, checkedOptions(range, RANGE)))),
+      scan: (options) =>
         this.guard.stream(() => {
+          const { reverse = false, ...range } = checkedOptions(options, RANGE);
           const fixed = root();
           return this.pinned([fixed], entries(this.#map(fixed), mapRange(prefix, range), reverse));
         }),
@@ -190,7 +204,10 @@ class OpenKeyValue
         entry = map.first({ from: pastPrefix(datasetPrefix(dataset)) });
       }
     }
-    return this.guard.stream(() => names(this.#map(root())));
+    return this.guard.stream(() => {
+      const fixed = root();
+      return this.pinned([fixed], names(this.#map(fixed)));
+    });
   }
 }
 

@@ -1,4 +1,4 @@
-import { VarveError } from '../../base/errors.js';
+import { damaged } from '../../base/errors.js';
 import { collect } from '../../dag/collection/collect.js';
 import { mergeBases } from '../../dag/merge-base.js';
 import { namesUnder, unknownName } from '../../dag/named-refs.js';
@@ -12,13 +12,14 @@ import {
 } from '../../dag/revision.js';
 import type { VersionStore } from '../../dag/version-store.js';
 import { flushMounts, releaseIdleViews } from '../../mount/all-mounts.js';
-import { addRemote, DEFAULT_COST, findRemote, readRemotes } from '../../remote/config.js';
+import { addRemote, DEFAULT_COST, findRemote, type RemoteEntry, readRemotes } from '../../remote/config.js';
 import { Connector } from '../../remote/connector.js';
 import { fetchHeads } from '../../remote/fetch.js';
 import { Fetcher } from '../../remote/fetcher.js';
 import { pushHeads } from '../../remote/push.js';
 import type { Hash } from '../../store/hash.js';
 import type { Named, Transferred, Version } from '../versioned.js';
+import { checkedOptions, flag, optional, text } from './arguments.js';
 import { Guard } from './guard.js';
 import { remoteUrl, type Settings } from './opening.js';
 
@@ -27,6 +28,8 @@ export abstract class OpenStore {
   readonly path: string;
   protected readonly guard: Guard;
   protected readonly settings: Settings;
+  /** Those that have not ended. */
+  protected readonly fetches = new Set<Promise<unknown>>();
   protected currentBranch: string;
   readonly #versions: VersionStore;
 
@@ -50,89 +53,91 @@ export abstract class OpenStore {
     return this.currentBranch;
   }
 
-  get head(): string | undefined {
-    return this.guard.read(() => this.revisions().head);
+  head(): Promise<string | undefined> {
+    return this.query(() => this.revisions().head);
   }
 
-  version(revision: string): Version {
-    return this.guard.read(() => this.#described(this.idOf(revision)));
+  version(revision: string): Promise<Version> {
+    return this.query(() => this.#described(this.idOf(revision)));
   }
 
-  log(...revisions: string[]): IterableIterator<Version> {
-    return this.guard.stream(() => {
+  async *log(...revisions: string[]): AsyncIterableIterator<Version> {
+    const ids = await this.query(() => {
       const context = this.revisions();
       if (revisions.length === 0 && context.head === undefined) return [];
-      const selection = resolveSelection(context, revisions.length === 0 ? ['HEAD'] : revisions);
-      return this.#each(selectedVersions(context.history, selection));
+      const words = revisions.length === 0 ? ['HEAD'] : revisions.map((each) => text('a revision', each));
+      return selectedVersions(context.history, resolveSelection(context, words));
     });
+    for (const id of this.guard.stream(() => ids)) yield this.guard.read(() => this.#described(id));
   }
 
-  mergeBases(a: string, b: string): string[] {
-    return this.guard.read(() => mergeBases(this.#versions, [this.idOf(a)], this.idOf(b)));
+  mergeBases(a: string, b: string): Promise<string[]> {
+    return this.query(() => mergeBases(this.#versions, [this.idOf(a)], this.idOf(b)));
   }
 
-  isAncestor(ancestor: string, descendant: string): boolean {
-    return this.divergence(ancestor, descendant).ahead === 0;
+  async isAncestor(ancestor: string, descendant: string): Promise<boolean> {
+    return (await this.divergence(ancestor, descendant)).ahead === 0;
   }
 
-  divergence(ours: string, theirs: string): { ahead: number; behind: number } {
-    return this.guard.read(() => {
+  divergence(ours: string, theirs: string): Promise<{ ahead: number; behind: number }> {
+    return this.query(() => {
       const ids = [this.idOf(ours), this.idOf(theirs)] as const;
       return this.#versions.history.ancestry(ids).divergence(...ids);
     });
   }
 
-  branches(): Named[] {
+  branches(): Promise<Named[]> {
     return this.#named(REF.work, REF.head);
   }
 
-  tags(): Named[] {
+  tags(): Promise<Named[]> {
     return this.#named(REF.tag, REF.tag);
   }
 
-  addRemote(name: string, url: string): void {
-    this.guard.write(() => addRemote(this.path, { name, url: remoteUrl(url), cost: DEFAULT_COST }));
+  addRemote(name: string, url: string): Promise<void> {
+    return this.guard.writeLater(() =>
+      addRemote(this.path, { name: text("a remote's name", name), url: remoteUrl(url), cost: DEFAULT_COST }),
+    );
   }
 
-  push(remote?: string, { force }: { force?: boolean | undefined } = {}): Promise<Transferred> {
+  push(remote?: string, options?: { force?: boolean | undefined }): Promise<Transferred> {
     return this.guard.writeLater(async () => {
-      const { name, url } = findRemote(this.path, remote);
-      await this.earlierCalls();
-      const heads = new Map([[REF.head + this.branch, this.idOf('HEAD')]]);
+      const { force } = checkedOptions(options, { force: flag });
+      const { name, url } = this.#remote(remote);
+      const heads = await this.inOrder(() => new Map([[REF.head + this.branch, this.idOf('HEAD')]]));
       const connector = new Connector(
         this.#versions.access.remotes ?? DEFAULT_REMOTE_SETTINGS,
         readRemotes(this.path),
       );
-      try {
-        const options = { name, heads, force, followsTags: true };
-        const { versions, bytes } = await this.apart(async (own) =>
-          pushHeads(own, await connector.remote(url), options),
-        );
-        return { versions, bytes };
-      } finally {
-        await connector.close();
-      }
+      const pushing = this.#apart(async (own) =>
+        pushHeads(own, await connector.remote(url), { name, heads, force, followsTags: true }),
+      );
+      const { versions, bytes } = await pushing.finally(() => connector.close());
+      return { versions, bytes };
     });
   }
 
   fetch(remote?: string): Promise<Transferred> {
     return this.guard.writeLater(async () => {
-      const { name, url } = findRemote(this.path, remote);
+      const { name, url } = this.#remote(remote);
       const fetcher = new Fetcher({ access: this.#versions.access, isOnDemand: false });
-      const fetching = this.apart((own) => fetchHeads(own, fetcher, { name, url }));
-      const { versions, bytes } = await fetching.finally(() => fetcher.close());
+      const fetching = this.#apart((own) => fetchHeads(own, fetcher, { name, url }));
+      this.fetches.add(fetching);
+      const { versions, bytes } = await fetching.finally(() => {
+        this.fetches.delete(fetching);
+        fetcher.close();
+      });
       return { versions, bytes };
     });
   }
 
-  gc({ expireNow }: { expireNow?: boolean | undefined } = {}): Promise<{ freedBytes: number }> {
+  gc(options?: { expireNow?: boolean | undefined }): Promise<{ freedBytes: number }> {
     return this.guard.writeLater(async () => {
-      await this.earlierCalls();
-      await flushMounts(this.path);
+      const { expireNow } = checkedOptions(options, { expireNow: flag });
+      await this.inOrder(() => flushMounts(this.path));
       const releaseIdle = (roots: Hash[]): Promise<void> => releaseIdleViews(this.path, roots);
-      const { freedBytes, problems } = await this.apart((own) => collect(own, { expireNow, releaseIdle }));
-      if (problems.length > 0)
-        throw new VarveError('damaged', `the store ${this.path} is damaged: ${problems[0]}`);
+      const { freedBytes, problems } = await this.#apart((own) => collect(own, { expireNow, releaseIdle }));
+      if (problems.length > 0) throw damaged(`the store ${this.path} is damaged: ${problems[0]}`);
       return { freedBytes: Math.max(0, freedBytes) };
     });
   }
@@ -149,43 +154,50 @@ export abstract class OpenStore {
   }
 
   /** Runs before the store is closed. */
-  protected abstract finish(): Promise<void>;
+  protected async finish(): Promise<void> {}
 
-  /** Settles once the changes that were asked for so far have been made. */
-  protected async earlierCalls(): Promise<void> {}
+  /** Runs a read once the changes that were asked for so far have been made, and before any later one. */
+  protected inOrder<T>(work: () => T | Promise<T>): Promise<T> {
+    return this.guard.readLater(work);
+  }
+
+  /** The same, for a read that may skip the wait where that could never end. */
+  protected query<T>(work: () => T | Promise<T>): Promise<T> {
+    return this.inOrder(work);
+  }
 
   /** Another connection to the store. */
   protected abstract reopen(): VersionStore;
-
-  /** Long work gets a connection of its own, so that calls made meanwhile never share a pack with it. */
-  protected async apart<T>(work: (own: VersionStore) => Promise<T>): Promise<T> {
-    const own = this.reopen();
-    return work(own).finally(() => own.close());
-  }
 
   protected revisions(): RevisionContext {
     return this.#versions.revisions(this.branch);
   }
 
   protected idOf(revision: string): Hash {
-    return resolveRevision(this.revisions(), revision);
+    return resolveRevision(this.revisions(), text('a revision', revision));
   }
 
   protected checkedBranch(name: string): string {
     const { refs } = this.#versions;
-    if (refs.get(REF.work + name) === undefined) throw unknownName(refs, 'branch', name);
+    if (!this.#versions.hasBranch(text("a branch's name", name))) throw unknownName(refs, 'branch', name);
     return name;
   }
 
-  #named(listed: string, valued: string): Named[] {
-    const { refs } = this.#versions;
-    return this.guard.read(() =>
-      Array.from(namesUnder(refs, listed), (name) => ({ name, id: refs.get(valued + name) })),
-    );
+  /** Long work gets a connection of its own, so that calls made meanwhile never share a pack with it. */
+  async #apart<T>(work: (own: VersionStore) => Promise<T>): Promise<T> {
+    const own = this.reopen();
+    return work(own).finally(() => own.close());
   }
 
-  *#each(ids: Iterable<Hash>): Generator<Version> {
-    for (const id of ids) yield this.#described(id);
+  #remote(name: string | undefined): RemoteEntry {
+    return findRemote(this.path, optional(text, "a remote's name", name));
+  }
+
+  #named(listed: string, valued: string): Promise<Named[]> {
+    const { refs } = this.#versions;
+    return this.query(() =>
+      Array.from(namesUnder(refs, listed), (name) => ({ name, id: refs.get(valued + name) })),
+    );
   }
 
   #described(id: Hash): Version {

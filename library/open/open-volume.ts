@@ -1,7 +1,7 @@
 import { VarveError } from '../../base/errors.js';
-import { decodeName } from '../../base/names.js';
+import { Turns } from '../../base/turns.js';
 import { Overlay } from '../../extents/overlay.js';
-import { BranchHandle, reachBranch } from '../../mount/branch-handle.js';
+import { BranchHandle } from '../../mount/branch-handle.js';
 import { changesBetween } from '../../scheme/filesystem/changes-between.js';
 import { filesystemScheme } from '../../scheme/filesystem/filesystem-scheme.js';
 import type { TreeConflict } from '../../scheme/filesystem/merge/conflict.js';
@@ -11,7 +11,7 @@ import type { ArgumentOf, CommandName, ResultOf } from '../../volume/commands/re
 import { createStore } from '../../volume/create-store.js';
 import { openConflicts, readPendingMerge } from '../../volume/merging/pending-merge.js';
 import { Repository } from '../../volume/repository.js';
-import { Workspace } from '../../volume/workspace.js';
+import type { Workspace } from '../../volume/workspace.js';
 import type { MergeResult, Recorded } from '../versioned.js';
 import type {
   FileChange,
@@ -22,34 +22,40 @@ import type {
   Volume,
   VolumeMergeOptions,
 } from '../volume.js';
-import { FileEditor, isStream } from './file-editor.js';
-import { type Borrowed, checkedText, FileReader, namesOf, withPath } from './file-reader.js';
+import { checkedOptions, flag, listOf, optional, mode as permissions, side, text } from './arguments.js';
+import { BranchWriter } from './branch-writer.js';
+import { type FileEditor, isStream } from './file-editor.js';
+import { type Borrowed, FileReader } from './file-reader.js';
 import { mountVolume } from './mount-volume.js';
 import { OpenStore } from './open-store.js';
 import type { Kind, Settings } from './opening.js';
+import { pathText } from './path-text.js';
+import { namesOf, withPaths } from './volume-path.js';
 
-const shownConflict = ({ path, reason }: TreeConflict): FileConflict => ({
-  path: decodeName(path) || '.',
+const shownConflict = ({ path, reason, copy }: TreeConflict): FileConflict => ({
+  path: pathText(path),
   reason,
+  ...(copy === undefined ? {} : { copy: pathText(copy) }),
 });
 
-function treePaths(paths: readonly string[]): string[] {
-  if (!Array.isArray(paths)) throw new VarveError('usage', 'the paths must be an array');
-  return paths.map((path) => namesOf(path).join('/'));
-}
+/** An empty list is refused, since to the commands it means everything. */
+const treePaths = listOf((what, path) => namesOf(path, what).join('/'));
 
 class OpenVolume extends OpenStore implements Volume {
   readonly #repository: Repository;
-  readonly #files = new FileReader(this.guard, () => this.#borrowWorking());
+  readonly #files = new FileReader(this.guard, (use) =>
+    this.query(async () => use(await this.#borrowWorking())),
+  );
   readonly #mounts: Mount[] = [];
-  /** Set while this volume is its branch's writer. */
-  #writer: { workspace: Workspace; editor: FileEditor } | undefined;
-  #queue: Promise<unknown> = Promise.resolve();
+  /** Changes take effect in the order of the calls, even when the caller does not wait for each. */
+  readonly #turns = new Turns();
+  #writer: BranchWriter;
   #streamedWrites = 0;
 
   constructor(repository: Repository, settings: Settings) {
     super(repository, settings);
     this.#repository = repository;
+    this.#writer = BranchWriter.join(repository.access, this.branch, this);
   }
 
   stat: Files['stat'] = (path) => this.#files.stat(path);
@@ -57,38 +63,48 @@ class OpenVolume extends OpenStore implements Volume {
   readFile: Files['readFile'] = (path) => this.#files.readFile(path);
   read: Files['read'] = (path, range) => this.#files.read(path, range);
 
-  writeFile: Volume['writeFile'] = async (path, content, { mode = 0o644, append = false } = {}) => {
+  writeFile: Volume['writeFile'] = async (path, content, options) => {
+    const { mode = 0o644, append = false } = checkedOptions(options, { mode: permissions, append: flag });
     const streams = isStream(content) ? 1 : 0;
     this.#streamedWrites += streams;
     try {
-      await this.#edit(path, (editor) => editor.write(path, content, mode, append));
+      await this.#edit([path], (editor) => editor.write(path, content, mode, append));
     } finally {
       this.#streamedWrites -= streams;
     }
   };
-  mkdir: Volume['mkdir'] = (path) => this.#edit(path, (editor) => editor.mkdir(path));
-  symlink: Volume['symlink'] = (target, path) => this.#edit(path, (editor) => editor.symlink(target, path));
-  chmod: Volume['chmod'] = (path, mode) => this.#edit(path, (editor) => editor.chmod(path, mode));
-  rename: Volume['rename'] = (from, to) =>
-    this.#edit(`${from} -> ${to}`, (editor) => editor.rename(from, to));
-  remove: Volume['remove'] = (path, { recursive = false } = {}) =>
-    this.#edit(path, (editor) => editor.remove(path, recursive));
+  mkdir: Volume['mkdir'] = (path) => this.#edit([path], (editor) => editor.mkdir(path));
+  symlink: Volume['symlink'] = (target, path) => this.#edit([path], (editor) => editor.symlink(target, path));
+  chmod: Volume['chmod'] = (path, mode) => this.#edit([path], (editor) => editor.chmod(path, mode));
+  rename: Volume['rename'] = (from, to) => this.#edit([from, to], (editor) => editor.rename(from, to));
+  remove: Volume['remove'] = async (path, options) => {
+    const { recursive = false } = checkedOptions(options, { recursive: flag });
+    await this.#edit([path], (editor) => editor.remove(path, recursive));
+  };
 
   at(revision: string): Files {
-    const id = this.guard.read(() => this.idOf(revision));
-    return new FileReader(this.guard, async () => this.#borrow(() => this.#repository.rootOf(id)));
+    this.guard.read(() => text('a revision', revision));
+    const id = this.query(() => this.idOf(revision));
+    // Each read reports a failure.
+    void Promise.allSettled([id]);
+    return new FileReader(this.guard, (use) =>
+      id.then((found) => use(this.#borrow(() => this.#repository.rootOf(found)))),
+    );
   }
 
   async flush(): Promise<void> {
-    await this.guard.readLater(() => this.#inTurn(() => this.#workingRoot()));
+    await this.guard.readLater(() => this.#turns.take(() => this.#workingRoot()));
   }
 
-  snapshot(message = ''): Promise<Recorded> {
-    return this.#execute('snapshot', { message: String(message), author: this.settings.author });
+  async snapshot(message = ''): Promise<Recorded> {
+    return this.#execute('snapshot', { message: text('a message', message), author: this.settings.author });
   }
 
-  async restore(revision: string, paths: readonly string[] = []): Promise<void> {
-    await this.#execute('restore', { revision, paths: treePaths(paths) });
+  async restore(revision: string, paths?: readonly string[]): Promise<void> {
+    await this.#execute('restore', {
+      revision: text('a revision', revision),
+      paths: optional(treePaths, 'the paths', paths) ?? [],
+    });
   }
 
   async *diff(from?: string, to?: string): AsyncIterableIterator<FileChange> {
@@ -98,49 +114,44 @@ class OpenVolume extends OpenStore implements Volume {
       borrowed.push(each);
       return each.view.tree;
     };
-    const changes = this.guard.streamLater(async () => {
-      await this.#earlierChanges();
-      const working = to === undefined ? await this.#workingRoot() : undefined;
-      const after = tree(() => working ?? this.#repository.rootOf(this.idOf(to ?? 'HEAD')));
-      const start = from === undefined ? this.revisions().head : this.idOf(from);
-      return changesBetween(start && tree(() => this.#repository.rootOf(start)), after);
-    });
     try {
-      for await (const { kind, path, from: old } of changes) {
-        yield {
-          kind,
-          path: decodeName(path) || '.',
-          ...(old === undefined ? {} : { from: decodeName(old) }),
-        };
+      const changes = await this.query(async () => {
+        const root = to === undefined ? await this.#workingRoot() : this.#repository.rootOf(this.idOf(to));
+        const after = tree(() => root);
+        const start = from === undefined ? this.revisions().head : this.idOf(from);
+        return changesBetween(start && tree(() => this.#repository.rootOf(start)), after);
+      });
+      for (const { kind, path, from: old } of this.guard.stream(() => changes)) {
+        yield { kind, path: pathText(path), ...(old === undefined ? {} : { from: pathText(old) }) };
       }
     } finally {
       for (const each of borrowed) each.release();
     }
   }
 
-  async merge(
-    revision: string,
-    { message, favour, dryRun }: VolumeMergeOptions = {},
-  ): Promise<MergeResult<FileConflict>> {
+  async merge(revision: string, options?: VolumeMergeOptions): Promise<MergeResult<FileConflict>> {
+    const { prefer, ...rest } = checkedOptions(options, { message: text, prefer: side, dryRun: flag });
     const request = {
-      revision,
+      ...rest,
+      revision: text('a revision', revision),
+      favour: prefer,
       author: this.settings.author,
-      message: message && String(message),
-      favour: checkedSide(favour),
-      dryRun,
     };
-    const { outcome, id, conflicts } = await this.#execute('merge', request);
+    const { outcome, id, conflicts } = await this.#execute('merge', request, [...this.fetches]);
     return { outcome, id: id ?? undefined, conflicts: conflicts.map(shownConflict) };
   }
 
-  conflicts(): FileConflict[] {
-    return this.guard.read(() =>
+  conflicts(): Promise<FileConflict[]> {
+    return this.query(() =>
       openConflicts(readPendingMerge(this.#repository, this.branch)).map(shownConflict),
     );
   }
 
-  async resolve(paths: readonly string[], side?: 'ours' | 'theirs'): Promise<void> {
-    await this.#execute('resolve', { paths: treePaths(paths), side: checkedSide(side) });
+  async resolve(paths: readonly string[], chosen?: 'ours' | 'theirs'): Promise<void> {
+    await this.#execute('resolve', {
+      paths: treePaths('the paths', paths),
+      side: optional(side, 'a side', chosen),
+    });
   }
 
   async abortMerge(): Promise<void> {
@@ -148,38 +159,57 @@ class OpenVolume extends OpenStore implements Volume {
   }
 
   async createBranch(name: string, revision = 'HEAD'): Promise<void> {
-    await this.#execute('createBranch', { name: checkedText("a branch's name", name), revision });
+    await this.#execute('createBranch', {
+      name: text("a branch's name", name),
+      revision: text('a revision', revision),
+    });
   }
 
   async deleteBranch(name: string): Promise<void> {
-    await this.#execute('deleteBranch', { name });
+    text("a branch's name", name);
+    await this.#change(() => {
+      if (name === this.branch || !BranchWriter.isJoined(this.#repository.access, name))
+        return this.#withOwner((owner) => owner.execute('deleteBranch', { name }));
+      throw new VarveError('in-use', `branch ${name} is open in another volume`, 'close that, or switch it');
+    });
   }
 
   async createTag(name: string, revision = 'HEAD'): Promise<void> {
-    await this.#execute('setTag', { name: checkedText("a tag's name", name), revision, force: false });
+    const request = {
+      name: text("a tag's name", name),
+      revision: text('a revision', revision),
+      force: false,
+    };
+    await this.#execute('setTag', request);
   }
 
   async deleteTag(name: string): Promise<void> {
-    await this.#execute('deleteTag', { name });
+    await this.#execute('deleteTag', { name: text("a tag's name", name) });
   }
 
   /** Only this object moves. A mount of the old branch, and the store's default branch, stay as they are. */
   switch(branch: string): Promise<void> {
-    return this.guard.readLater(() =>
-      this.#inTurn(async () => {
-        if (this.checkedBranch(branch) !== this.branch) await this.#stopWriting();
+    return this.guard.moveLater(() =>
+      this.#turns.take(async () => {
+        if (this.checkedBranch(branch) === this.branch) return;
+        const old = this.#writer;
+        await old.letGo(this);
+        this.#writer = BranchWriter.join(this.#repository.access, branch, this);
         this.currentBranch = branch;
+        await old.leave(this);
       }),
     );
   }
 
-  mount(directory: string, options: MountOptions = {}): Promise<Mount> {
-    return this.guard.readLater(() =>
-      this.#inTurn(async () => {
-        const { branch = this.branch, readOnly } = options;
+  async mount(directory: string, options?: MountOptions): Promise<Mount> {
+    const given = checkedOptions(options, { branch: text, at: text, readOnly: flag, allowOther: flag });
+    return this.guard.moveLater(() =>
+      this.#turns.take(async () => {
+        const { branch = this.branch, readOnly } = given;
         const { author, release } = this.settings;
-        if (branch === this.branch) await this.#stopWriting();
-        const wanted = { ...options, branch, readOnly: readOnly || this.settings.readOnly };
+        const writer = BranchWriter.join(this.#repository.access, branch, this);
+        await (writer === this.#writer ? writer.letGo(this) : writer.leave(this));
+        const wanted = { ...given, branch, readOnly: readOnly || this.settings.readOnly };
         const mount = await mountVolume(this.#repository.access, directory, wanted, author);
         if (release !== undefined) this.#mounts.push(mount);
         return mount;
@@ -187,87 +217,78 @@ class OpenVolume extends OpenStore implements Volume {
     );
   }
 
-  protected async finish(): Promise<void> {
-    await this.#stopWriting();
-    for (const mount of this.#mounts) await mount.unmount();
+  protected override async finish(): Promise<void> {
+    try {
+      await this.#writer.leave(this);
+    } finally {
+      for (const mount of this.#mounts) await mount.unmount();
+    }
   }
 
-  protected override async earlierCalls(): Promise<void> {
-    await this.#queue;
+  protected override inOrder<T>(work: () => T | Promise<T>): Promise<T> {
+    return this.guard.readLater(() => this.#turns.take(work));
+  }
+
+  /** A streamed write may be fed by this very read. */
+  protected override query<T>(work: () => T | Promise<T>): Promise<T> {
+    return this.#streamedWrites > 0 ? this.guard.readLater(work) : this.inOrder(work);
   }
 
   protected reopen(): Repository {
     return Repository.open(this.#repository.access);
   }
 
-  /** Changes take effect in the order of the calls, even when the caller does not wait for each. */
-  #inTurn<T>(task: () => Promise<T>): Promise<T> {
-    const result = this.#queue.then(task);
-    this.#queue = Promise.allSettled([result]);
-    return result;
+  #change<T>(task: () => Promise<T>): Promise<T> {
+    return this.guard.writeLater(() => this.#turns.take(task));
   }
 
-  /** A streamed write may be fed by this very read, so waiting for one could never end. */
-  async #earlierChanges(): Promise<void> {
-    if (this.#streamedWrites === 0) await this.#queue;
+  #edit(paths: string[], change: (editor: FileEditor) => Promise<void>): Promise<void> {
+    return this.#change(async () => {
+      for (const path of paths) namesOf(path);
+      const lease = await this.#writer.take(this);
+      await change(lease.editor)
+        .catch((error) => Promise.reject(withPaths(paths, error)))
+        .finally(lease.release);
+    });
   }
 
-  #edit(path: string, change: (editor: FileEditor) => Promise<void>): Promise<void> {
-    const task = async (): Promise<void> => change((this.#writer ?? (await this.#startWriting())).editor);
-    return this.guard.writeLater(() =>
-      this.#inTurn(task).catch((error) => Promise.reject(withPath(path, error))),
-    );
+  #execute<Name extends CommandName>(
+    name: Name,
+    argument: ArgumentOf<Name>,
+    after: Promise<unknown>[] = [],
+  ): Promise<ResultOf<Name>> {
+    return this.#change(async () => {
+      await Promise.allSettled(after);
+      return this.#withOwner((owner) => owner.execute(name, argument));
+    });
   }
 
-  #execute<Name extends CommandName>(name: Name, argument: ArgumentOf<Name>): Promise<ResultOf<Name>> {
-    const task = (): Promise<ResultOf<Name>> => this.#owner().execute(name, argument);
-    return this.guard.writeLater(() => this.#inTurn(task));
-  }
-
-  #owner(): Pick<Workspace, 'execute' | 'flush'> {
-    return this.#writer?.workspace ?? new BranchHandle(this.#repository, this.branch);
+  async #withOwner<T>(work: (owner: Pick<Workspace, 'execute' | 'flush'>) => Promise<T>): Promise<T> {
+    const lease = await this.#writer.takeIfOpen(this);
+    if (lease === undefined) return work(new BranchHandle(this.#repository, this.branch));
+    return work(lease.workspace).finally(lease.release);
   }
 
   #workingRoot(): Promise<Hash> {
-    return this.#owner().flush();
-  }
-
-  async #startWriting(): Promise<{ editor: FileEditor }> {
-    const { branch } = this;
-    const owner = await reachBranch(this.#repository, branch);
-    if (!(owner instanceof Workspace)) {
-      owner.client.close();
-      const message = `branch ${branch} is mounted at ${owner.info.mountpoint}`;
-      throw new VarveError('in-use', message, 'change its files through that mount');
-    }
-    this.#writer = { workspace: owner, editor: new FileEditor(owner) };
-    return this.#writer;
-  }
-
-  async #stopWriting(): Promise<void> {
-    const workspace = this.#writer?.workspace;
-    this.#writer = undefined;
-    await workspace?.close();
+    return this.#withOwner((owner) => owner.flush());
   }
 
   async #borrowWorking(): Promise<Borrowed> {
-    await this.#earlierChanges();
-    const workspace = this.#writer?.workspace;
-    if (workspace === undefined) {
+    const lease = await this.#writer.takeIfOpen(this);
+    if (lease === undefined) {
       await this.#workingRoot();
       return this.#borrow(() => this.#repository.workingRoot(this.branch));
     }
-    const isWriting = (): boolean => this.#writer?.workspace === workspace;
     return {
       get view() {
-        if (isWriting()) return workspace.view;
+        if (lease.isHeld) return lease.workspace.view;
         throw new VarveError(
           'refused',
           'the volume switched or was mounted during a read',
           'read from `at(...)`',
         );
       },
-      release() {},
+      release: lease.release,
     };
   }
 
@@ -279,11 +300,6 @@ class OpenVolume extends OpenStore implements Volume {
       return { view: new Overlay(repository.tree(root)), release: pin.release };
     });
   }
-}
-
-function checkedSide(side: 'ours' | 'theirs' | undefined): 'ours' | 'theirs' | undefined {
-  if (side === undefined || side === 'ours' || side === 'theirs') return side;
-  throw new VarveError('usage', `"${side}" is not a side`, 'give "ours" or "theirs"');
 }
 
 export const VOLUME: Kind<Volume> = {

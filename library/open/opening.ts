@@ -1,9 +1,8 @@
-import { homedir } from 'node:os';
-import { join, resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { resolve } from 'node:path';
 import { toVarveError, VarveError } from '../../base/errors.js';
 import { userAtHost } from '../../base/user.js';
-import { DEFAULT_REMOTE_SETTINGS, type RemoteSettings } from '../../dag/remote-settings.js';
+import { FIRST_BRANCH } from '../../dag/ref-names.js';
+import type { RemoteSettings } from '../../dag/remote-settings.js';
 import type { StoreAccess } from '../../dag/version-store.js';
 import { canonicalPath } from '../../mount/mount-table.js';
 import { hasScheme, parseAddress } from '../../remote/address.js';
@@ -13,9 +12,19 @@ import type { StoreKey, WrappedKey } from '../../store/keys.js';
 import { newKey, unwrapKey } from '../../store/passphrase.js';
 import { isVacant, readStoreDescription } from '../../store/store-directory.js';
 import type { CloneOptions, OpenOptions } from '../versioned.js';
+import { checkedOptions, flag, listOf, text, word } from './arguments.js';
 import { placeInMemory } from './memory.js';
+import { remoteDefaults } from './remote-defaults.js';
 
-export const IN_MEMORY = ':memory:';
+const IN_MEMORY = ':memory:';
+const OPTIONS = {
+  branch: text,
+  readOnly: flag,
+  passphrase: text,
+  author: text,
+  keyFile: word,
+  ssh: listOf(word),
+};
 
 /** One kind of store. */
 export interface Kind<Opened> {
@@ -32,21 +41,14 @@ export interface Settings {
   release: (() => void) | undefined;
 }
 
-export function hostPath(path: string): string {
-  if (typeof path !== 'string' || path === '')
-    throw new VarveError('usage', 'a path must be a string, and not empty');
-  return canonicalPath(resolve(path));
-}
+export const hostPath = (path: string): string => canonicalPath(resolve(word('a path', path)));
 
-export const remoteUrl = (url: string): string => parseAddress(hasScheme(url) ? url : hostPath(url)).url;
+export const remoteUrl = (url: string): string =>
+  parseAddress(hasScheme(word('a URL', url)) ? url : hostPath(url)).url;
 
-function remoteSettings({ keyFile, ssh = DEFAULT_REMOTE_SETTINGS.ssh }: OpenOptions): RemoteSettings {
-  return {
-    ...DEFAULT_REMOTE_SETTINGS,
-    ssh,
-    program: [process.execPath, fileURLToPath(new URL('./varve.js', import.meta.url))],
-    keyFile: resolve(keyFile ?? join(homedir(), '.config', 'varve', 'key')),
-  };
+function remoteSettings({ keyFile, ssh }: OpenOptions): RemoteSettings {
+  const defaults = remoteDefaults();
+  return { ...defaults, ssh: ssh ?? defaults.ssh, keyFile: keyFile ? resolve(keyFile) : defaults.keyFile };
 }
 
 function unlock(
@@ -87,10 +89,21 @@ async function openAt<Opened>(
   }
 }
 
-export function openOfKind<Opened>(kind: Kind<Opened>, path: string, options: OpenOptions): Promise<Opened> {
+export async function openOfKind<Opened>(
+  kind: Kind<Opened>,
+  path: string,
+  given?: OpenOptions,
+): Promise<Opened> {
+  const options = checkedOptions(given, { ...OPTIONS, create: flag });
+  if (options.create && options.readOnly)
+    throw new VarveError('usage', 'create and readOnly cannot go together');
   return openAt(kind, path, options, async (access) => {
     if (!(options.create || path === IN_MEMORY) || !isVacant(access.path)) {
       return unlock(`the store ${access.path}`, readStoreDescription(access.path).encryption, options);
+    }
+    if ((options.branch ?? FIRST_BRANCH) !== FIRST_BRANCH) {
+      const message = `a new store has no branch "${options.branch}"`;
+      throw new VarveError('not-found', message, `its first branch is ${FIRST_BRANCH}`);
     }
     const key = options.passphrase === undefined ? undefined : newKey(options.passphrase);
     kind.create({ ...access, key });
@@ -98,12 +111,13 @@ export function openOfKind<Opened>(kind: Kind<Opened>, path: string, options: Op
   });
 }
 
-export function cloneOfKind<Opened>(
+export async function cloneOfKind<Opened>(
   kind: Kind<Opened>,
   from: string,
   path: string,
-  options: CloneOptions,
+  given?: CloneOptions,
 ): Promise<Opened> {
+  const options = checkedOptions(given, { ...OPTIONS, lazy: flag });
   return openAt(kind, path, options, async (access) => {
     const url = remoteUrl(from);
     let key: StoreKey | undefined;

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import * as varve from 'varve';
 import { scratch } from '../support/varve.js';
@@ -38,4 +38,41 @@ test('the exports are those that are promised for good', () => {
     'openVolume',
     'schemeConformance',
   ]);
+});
+
+test('so are the types, and the members of each', () => {
+  const read = (name) =>
+    readFileSync(name, 'utf8').replace(/\/\*\* @internal.*?\*\/.*?;|\/\*\*.*?\*\//gs, '');
+  const exported = read('library/index.ts')
+    .match(/^export (type )?\{.*?\}/gms)
+    .join();
+  const sources = [
+    'library/versioned',
+    'library/volume',
+    'library/key-value-store',
+    'library/scheme-store',
+    'scheme/scheme',
+    'scheme/conformance',
+    'scheme/key-value/differences',
+    'store/store',
+    'base/errors',
+  ];
+  const declared = sources.map((name) => read(`${name}.ts`)).join('');
+  const described = exported
+    .match(/\b[A-Z]\w+/g)
+    .sort()
+    .map((name) => {
+      const [, body = ''] =
+        new RegExp(`^export interface ${name}\\b.*?\\{\\n(.*?)^\\}`, 'ms').exec(declared) ?? [];
+      return [name, ...(body.match(/(?<=^ {2}(readonly )?)\w+(?=[?:(])/gm) ?? [])].join(' ');
+    });
+  assert.deepEqual(described, read('test/library/promised-types.txt').trimEnd().split('\n'));
+  assert.deepEqual(
+    /type ErrorCode =(.*?);/s
+      .exec(declared)[1]
+      .match(/[a-z-]+/g)
+      .sort()
+      .join(' '),
+    'conflict damaged exists in-use internal io no-space not-a-store not-found pruned race refused unavailable unknown-format usage',
+  );
 });

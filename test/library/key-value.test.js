@@ -133,13 +133,16 @@ test('a merge asks about each conflict, and changes nothing while one is open', 
     ours: Buffer.from('o'),
     theirs: undefined,
   };
-  assert.deepEqual([open, store.head], [{ outcome: 'conflicts', id: undefined, conflicts: [gone] }, head]);
+  assert.deepEqual(
+    [open, await store.head()],
+    [{ outcome: 'conflicts', id: undefined, conflicts: [gone] }, head],
+  );
   assert.throws(() => store.merge('other', { choose: () => 'value' }), { code: 'usage' });
   const { id } = store.merge('other', {
     choose: ({ ours, theirs }) => ({ value: theirs && `${ours}${theirs}` }),
   });
   assert.deepEqual(
-    [pairs(store.dataset('d').scan()), store.version(id).parents.length],
+    [pairs(store.dataset('d').scan()), (await store.version(id)).parents.length],
     [['both=ot', 'empty=', 'same=1'], 2],
   );
   assert.equal(store.merge('other').outcome, 'up-to-date');
@@ -166,7 +169,7 @@ test('it syncs through a remote and a store, and gc and check know it', async (t
   const first = await open(openKeyValueStore, 'first', { create: true });
   const large = seededBytes(1, 2 ** 21);
   commitPairs(first, { large });
-  first.addRemote('origin', place('remote'));
+  await first.addRemote('origin', place('remote'));
   await first.push();
   const [lazy, direct] = [
     await open(cloneKeyValueStore, 'remote', 'lazy', { lazy: true }),
@@ -186,4 +189,50 @@ test('it syncs through a remote and a store, and gc and check know it', async (t
   assert.ok(first.commit().created && set.get('dropped').equals(seededBytes(2, 2 ** 21)));
   for (const command of [['gc'], ['check', '--read-data']]) succeed(['-C', place('first'), ...command]);
   assert.equal(JSON.parse(succeed(['-C', place('first'), 'log', '--json'])).length, 5);
+});
+
+test('a merge refuses to run beside a fetch, and its callback cannot change the store', async (t) => {
+  const { open, place } = workshop(t);
+  const store = await open(openKeyValueStore, ':memory:');
+  commitPairs(store, { k: 'base' });
+  await store.createBranch('other');
+  commitPairs(store, { k: 'ours' });
+  await store.switch('other');
+  const head = commitPairs(store, { k: 'theirs' });
+  const merge = (choose) => () => store.merge('main', { choose });
+  assert.throws(
+    merge(() => store.dataset('d').put('lost', '')),
+    { code: 'refused', message: /own callback/ },
+  );
+  assert.throws(
+    merge(async () => 'ours'),
+    { code: 'usage', message: /a promise/ },
+  );
+  assert.throws(
+    merge(() => JSON.parse('{')),
+    { code: 'usage', message: /^choose threw/ },
+  );
+  await store.addRemote('origin', place('nothing'));
+  const fetching = assert.rejects(store.fetch(), { code: 'not-found' });
+  assert.throws(
+    merge(() => 'ours'),
+    { code: 'in-use', message: /fetch/ },
+  );
+  await fetching;
+  assert.equal(await store.head(), head);
+});
+
+test('a scan keeps its version from gc, and a reader says when its version has gone', async (t) => {
+  const store = await workshop(t).open(openKeyValueStore, ':memory:');
+  commitPairs(store, { a: '' });
+  await store.createBranch('doomed');
+  await store.switch('doomed');
+  commitPairs(store, { a: 'x'.repeat(2000) });
+  const old = store.at('doomed').dataset('d');
+  const scan = old.scan();
+  await store.switch('main');
+  await store.deleteBranch('doomed');
+  await store.gc({ expireNow: true });
+  assert.deepEqual(pairs(scan), [`a=${'x'.repeat(2000)}`]);
+  assert.throws(() => old.count(), { code: 'not-found' });
 });

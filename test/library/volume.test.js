@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { test } from 'node:test';
 import { cloneVolume, openKeyValueStore, openVolume, VarveError } from 'varve';
 import { seededBytes } from '../support/seeded-bytes.js';
-import { isMounted, succeed } from '../support/varve.js';
+import { isMounted, startVarve, succeed } from '../support/varve.js';
 import { collected, workshop } from './support.js';
 
 const text = async (files, path) => String(await files.readFile(path));
@@ -91,10 +91,13 @@ test('branches diverge, conflict, and merge', async (t) => {
   await volume.writeFile('g', '');
   const theirs = await record('theirs\n');
   await volume.switch('main');
-  assert.deepEqual(volume.mergeBases('main', 'idea'), [base.id]);
-  assert.deepEqual(volume.divergence('main', 'idea'), { ahead: 1, behind: 1 });
-  assert.deepEqual([volume.isAncestor(base.id, 'idea'), volume.isAncestor('main', 'idea')], [true, false]);
-  assert.deepEqual(volume.branches(), [
+  assert.deepEqual(await volume.mergeBases('main', 'idea'), [base.id]);
+  assert.deepEqual(await volume.divergence('main', 'idea'), { ahead: 1, behind: 1 });
+  assert.deepEqual(
+    [await volume.isAncestor(base.id, 'idea'), await volume.isAncestor('main', 'idea')],
+    [true, false],
+  );
+  assert.deepEqual(await volume.branches(), [
     { name: 'idea', id: theirs.id },
     { name: 'main', id: ours.id },
   ]);
@@ -107,13 +110,13 @@ test('branches diverge, conflict, and merge', async (t) => {
   assert.deepEqual(await volume.merge('idea'), { outcome: 'conflicts', id: undefined, conflicts });
   await volume.abortMerge();
   await volume.merge('idea');
-  assert.deepEqual(volume.conflicts(), conflicts);
+  assert.deepEqual(await volume.conflicts(), conflicts);
   await rejects(volume.snapshot(), 'conflict', /conflict/);
   await volume.resolve(['f'], 'theirs');
   const { id } = await volume.snapshot('both');
-  assert.deepEqual(volume.version(id).parents, [ours.id, theirs.id]);
+  assert.deepEqual((await volume.version(id)).parents, [ours.id, theirs.id]);
   assert.deepEqual(
-    [...volume.log('idea..main')].map(({ message }) => message),
+    (await collected(volume.log('idea..main'))).map(({ message }) => message),
     ['both', 'ours\n'],
   );
   assert.deepEqual([await text(volume, 'f'), await text(volume.at('main~1'), 'f')], ['theirs\n', 'ours\n']);
@@ -144,7 +147,7 @@ test('an encrypted volume syncs through a remote, and the command line reads it'
   const first = await open(openVolume, 'first', { create: true, passphrase });
   await first.writeFile('f', seededBytes(1, 200_000));
   await first.snapshot();
-  first.addRemote('origin', place('remote'));
+  await first.addRemote('origin', place('remote'));
   assert.equal((await first.push()).versions, 1);
   await rejects(open(cloneVolume, 'remote', 'second'), 'refused', /needs a passphrase/);
   const second = await open(cloneVolume, 'remote', 'second', { passphrase, lazy: true });
@@ -194,13 +197,42 @@ test('a read sees changes that were not awaited, and may feed a write', async (t
   assert.equal(await text(volume, 'b'), '2');
 });
 
-test('arguments of the wrong type are usage errors', async (t) => {
-  const volume = await workshop(t).open(openVolume, 'store', { create: true });
-  await rejects(volume.writeFile(Buffer.from('a'), ''), 'usage', /path must be a string/);
-  await rejects(volume.writeFile('a', {}), 'usage', /text or bytes/);
-  await rejects(volume.readFile(), 'usage', /path must be a string/);
-  await rejects(volume.symlink(1, 'a'), 'usage', /target must be a string/);
-  await rejects(volume.restore('HEAD', 'a'), 'usage', /must be an array/);
-  await rejects(volume.createBranch(), 'usage', /name must be a string/);
-  await rejects(volume.createTag(), 'usage', /name must be a string/);
+test('history is read in the order of the calls, and a close waits for them', async (t) => {
+  const volume = await workshop(t).open(openVolume, ':memory:');
+  const [, before, , made, head, version, , branches, content] = await Promise.all([
+    volume.writeFile('f', '1'),
+    volume.readFile('f'),
+    volume.writeFile('f', '2'),
+    volume.snapshot('two'),
+    volume.head(),
+    volume.version('HEAD'),
+    volume.createBranch('idea'),
+    volume.branches(),
+    volume.at('idea').readFile('f'),
+    volume.close(),
+  ]);
+  assert.deepEqual(
+    [`${before}${content}`, head, version.message, branches.length],
+    ['12', made.id, 'two', 2],
+  );
+});
+
+test('volumes on one branch share its files, and an idle one leaves it to other processes', async (t) => {
+  const { open, place } = workshop(t);
+  const [one, other] = [await open(openVolume, 'store', { create: true }), await open(openVolume, 'store')];
+  await one.writeFile('f', 'one');
+  await other.writeFile('g', one.read('f'));
+  assert.equal(await text(one, 'g'), 'one');
+  assert.equal((await other.snapshot()).id, await one.head());
+
+  await one.createBranch('idea');
+  await other.switch('idea');
+  await Promise.all([one.writeFile('f', 'main'), other.writeFile('f', 'idea')]);
+  assert.deepEqual([await text(one, 'f'), await text(other, 'f')], ['main', 'idea']);
+  await rejects(one.deleteBranch('idea'), 'in-use', /open in another volume/);
+  await other.close();
+  await one.deleteBranch('idea');
+
+  const { status } = await startVarve(['-C', place('store'), 'snapshot']).done;
+  assert.deepEqual([status, await text(one.at('HEAD'), 'f')], [0, 'main']);
 });
