@@ -1,4 +1,4 @@
-import { decodeName } from '../base/names.js';
+import { pathText } from '../library/open/path-text.js';
 import { isDirectory } from '../scheme/filesystem/inode.js';
 import type { ChangeKind, PathChange } from '../scheme/filesystem/path-diff.js';
 import type { Output, Style } from './output.js';
@@ -20,7 +20,7 @@ const STYLES: Record<ChangeKind, Style> = {
 
 export function* changesJson(changes: Iterable<ShownChange>): Generator<object> {
   for (const { kind, path, from } of changes) {
-    yield { kind, path: decodeName(path) || '.', from: from && decodeName(from) };
+    yield { kind, path: pathText(path), from: from && pathText(from) };
   }
 }
 

@@ -1,11 +1,9 @@
 // What `varve check` prints.
 
-import { decodeName } from '../base/names.js';
+import { pathText } from '../library/open/path-text.js';
 import type { Loss } from '../scheme/filesystem/damage.js';
-import type { Meter } from '../store/check/findings.js';
 import { shortHash } from '../store/hash.js';
 import type { TouchedFile, VolumeCheck } from '../volume/check/volume-check.js';
-import { Progress } from './progress.js';
 import { counted, formatBytes, printable, quoteName } from './text.js';
 
 const LOSSES: Record<Loss, string> = {
@@ -15,26 +13,7 @@ const LOSSES: Record<Loss, string> = {
   inode: 'all of it',
 };
 
-/** Shows each step of a check as a line of progress. */
-export class StepMeter implements Meter {
-  #progress: Progress | undefined;
-
-  begin(step: string, unit: string, totalBytes?: number): void {
-    this.finish();
-    this.#progress = new Progress(step, unit);
-    this.#progress.totalBytes = totalBytes;
-  }
-
-  add(bytes: number): void {
-    this.#progress?.add(bytes);
-  }
-
-  finish(): void {
-    this.#progress?.finish();
-  }
-}
-
-export function* mapped<From, To>(items: Iterable<From>, change: (item: From) => To): Generator<To> {
+function* mapped<From, To>(items: Iterable<From>, change: (item: From) => To): Generator<To> {
   for (const item of items) yield change(item);
 }
 
@@ -62,7 +41,7 @@ export function checkJson(check: VolumeCheck): Record<string, unknown> {
     problems: check.findings.problems(),
     remoteFailure: check.inspection?.reach.remoteFailure,
     lostBlobs: check.findings.lostCount,
-    files: mapped(check.files(), (file) => ({ ...file, path: decodeName(file.path || '.') })),
+    files: mapped(check.files(), (file) => ({ ...file, path: pathText(file.path) })),
     branches: check.branches(),
     versions: check.versions(),
     operations: check.operations(),

@@ -5,7 +5,7 @@ import { SETTINGS } from '../store/settings.js';
 import { readStoreDescription } from '../store/store-directory.js';
 import type { Command } from './command.js';
 import { COMMANDS, commandNamed } from './commands.js';
-import { hostPath } from './environment.js';
+import { bytePath } from './environment.js';
 import { GLOBAL_OPTIONS } from './parser.js';
 import { Target } from './target.js';
 
@@ -93,7 +93,7 @@ async function candidates(line: Line, typed: string, directory: string): Promise
   return refNames(
     kinds,
     /^.*\.\./.exec(typed)?.[0] ?? '',
-    hostPath(directory, named ?? line.values.get('directory') ?? '.'),
+    bytePath(directory, named ?? line.values.get('directory') ?? '.'),
   );
 }
 

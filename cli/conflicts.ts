@@ -1,6 +1,6 @@
 // How `merge`, `resolve` and `status` show conflicts.
 import { VarveError } from '../base/errors.js';
-import { decodeName } from '../base/names.js';
+import { pathText } from '../library/open/path-text.js';
 import type { ConflictReason, TreeConflict } from '../scheme/filesystem/merge/conflict.js';
 import type { Side } from '../scheme/scheme.js';
 import type { Output } from './output.js';
@@ -37,7 +37,7 @@ export const conflictLine = (conflict: TreeConflict, target: Target, output: Out
 
 export function* conflictsJson(conflicts: Iterable<TreeConflict>): Generator<object> {
   for (const { path, reason, copy } of conflicts) {
-    yield { path: decodeName(path) || '.', reason, copy: copy && decodeName(copy) };
+    yield { path: pathText(path), reason, copy: copy && pathText(copy) };
   }
 }
 

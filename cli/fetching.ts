@@ -1,6 +1,7 @@
 import type { VersionStore } from '../dag/version-store.js';
 import { type FetchOptions, type FetchResult, fetchHeads } from '../remote/fetch.js';
-import { movedText, updateLine, updatesJson, withFetcher, withProgress } from './remotes.js';
+import { withProgress } from './progress.js';
+import { movedText, updateLine, updatesJson, withFetcher } from './remotes.js';
 import { counted, printable } from './text.js';
 
 export const ACCEPT_OLDER = {

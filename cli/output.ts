@@ -66,23 +66,33 @@ export class Output {
 
   async report(report: Report): Promise<undefined> {
     if (this.isJson) await this.write(jsonPieces(report.json())).then(() => this.write(['\n']));
-    else await this.write(withEnds(report.text()), report.paged);
+    else await this.lines(report.text(), report.paged);
   }
 
-  /** Writes in batches, waiting for the reader. What came before an error is still written. */
+  /** Left out beside JSON. */
+  async lines(lines: Iterable<string>, paged = false): Promise<undefined> {
+    if (!this.isJson) await this.write(withEnds(lines), paged);
+  }
+
+  /**
+   * Writes in batches, waiting for the reader. What came before an error is still written. If the reader goes away
+   * it just stops, so that the command still does its work and gives its exit code.
+   */
   async write(pieces: Iterable<Piece>, paged = false): Promise<undefined> {
+    if (this.#isClosed) return;
     if (paged && this.#isTerminal) await this.#startPager();
     let text = '';
     const flush = async (): Promise<void> => {
       const batch = text;
       text = '';
-      if (batch !== '') await this.#send(batch);
+      if (batch !== '' && !this.#isClosed) await this.#send(batch);
     };
     try {
       for (const piece of pieces) {
         if (typeof piece === 'string') text += piece;
         if (typeof piece !== 'string' || text.length >= BATCH_BYTES) await flush();
-        if (typeof piece !== 'string') await this.#send(piece);
+        if (typeof piece !== 'string' && !this.#isClosed) await this.#send(piece);
+        if (this.#isClosed) return;
       }
     } finally {
       await flush();
@@ -100,7 +110,8 @@ export class Output {
       this.#stream.write(piece, (error) => {
         if (!error) return resolve();
         this.#isClosed = codeOf(error) === 'EPIPE' || codeOf(error) === 'ERR_STREAM_DESTROYED';
-        reject(error);
+        if (this.#isClosed) resolve();
+        else reject(error);
       });
     });
   }

@@ -2,10 +2,10 @@
 // because loading yargs takes longer than a whole snapshot.
 import { parseArgs } from 'node:util';
 import type { Options } from 'yargs';
-import { VarveError } from '../base/errors.js';
 import { didYouMean } from '../base/spelling.js';
 import type { Command, Invocation } from './command.js';
 import { ALIASES, COMMANDS, commandNamed } from './commands.js';
+import { misuse } from './failure.js';
 
 declare const VARVE_VERSION: string;
 
@@ -36,9 +36,6 @@ export interface Parsed {
   invocation: Invocation<Flags & GlobalFlags>;
 }
 
-const usageError = (message: string, name: string | undefined, hint?: string): VarveError =>
-  new VarveError('usage', message, hint ?? `run \`varve ${name === undefined ? '' : `${name} `}--help\``);
-
 export const synopsis = (name: string, { operands, rest }: Command): string =>
   ['varve', name, '[OPTIONS]', operands, rest && `[-- ${rest}]`].filter(Boolean).join(' ');
 
@@ -66,22 +63,22 @@ function flagValue(
           Object.keys(declared).map((each) => `--${each}`),
         )
       : undefined;
-    throw usageError(`${name ?? 'varve'} has no option ${typed}`, name, hint);
+    throw misuse(name, `${name ?? 'varve'} has no option ${typed}`, hint);
   }
   if (option.type === 'boolean') {
-    if (value !== undefined) throw usageError(`${typed} takes no value`, name);
+    if (value !== undefined) throw misuse(name, `${typed} takes no value`);
     return true;
   }
-  if (value === undefined) throw usageError(`${typed} needs a value`, name);
+  if (value === undefined) throw misuse(name, `${typed} needs a value`);
   if (option.choices?.includes(value) !== false) return value;
-  throw usageError(`${typed} must be ${option.choices?.join(' or ')}, and not "${value}"`, name);
+  throw misuse(name, `${typed} must be ${option.choices?.join(' or ')}, and not "${value}"`);
 }
 
 function checkConflicts(name: string, declared: Declared, flags: Flags): void {
   for (const [key, { conflicts = [] }] of Object.entries(declared)) {
     const other = [conflicts as string | string[]].flat().find((each) => flags[each] !== undefined);
     if (flags[key] !== undefined && other !== undefined)
-      throw usageError(`--${key} and --${other} cannot go together`, name);
+      throw misuse(name, `--${key} and --${other} cannot go together`);
   }
 }
 
@@ -89,16 +86,16 @@ function checkOperands(name: string, { operands: pattern = '' }: Command, operan
   const words = pattern.split(' ').filter(Boolean);
   const firstOptional = words.findIndex((word) => word.startsWith('['));
   const missing = (firstOptional < 0 ? words : words.slice(0, firstOptional))[operands.length];
-  if (missing !== undefined) throw usageError(`${name} needs ${missing.replace('...', '')}`, name);
+  if (missing !== undefined) throw misuse(name, `${name} needs ${missing.replace('...', '')}`);
   const extra = pattern.includes('...') ? undefined : operands[words.length];
-  if (extra !== undefined) throw usageError(`${name} does not take the argument "${extra}"`, name);
+  if (extra !== undefined) throw misuse(name, `${name} does not take the argument "${extra}"`);
 }
 
 function knownCommand(word: string | undefined): string | undefined {
   const name = word === undefined ? undefined : commandNamed(word);
   if (word === undefined || name !== undefined) return name;
   const hint = didYouMean(word, [...Object.keys(COMMANDS), ...Object.keys(ALIASES)]);
-  throw usageError(`there is no command "${word}"`, undefined, hint);
+  throw misuse(undefined, `there is no command "${word}"`, hint);
 }
 
 const helpFor = async (name: string | undefined): Promise<string> =>
@@ -124,7 +121,7 @@ export async function parseArguments(args: string[]): Promise<Parsed | string> {
   }
   if (flags.help) return helpFor(name);
   if (flags.version) return VARVE_VERSION;
-  if (name === undefined || command === undefined) throw usageError('no command was given', undefined);
+  if (name === undefined || command === undefined) throw misuse(undefined, 'no command was given');
   checkConflicts(name, declared, flags);
   for (const [key, option] of Object.entries(declared))
     if ('default' in option) flags[key] ??= option.default;

@@ -3,7 +3,7 @@ import { readSync } from 'node:fs';
 import { savedText } from '../base/bytes.js';
 import { reasonOf, VarveError } from '../base/errors.js';
 import { withFile } from '../base/files.js';
-import { absolutePath, workingDirectory } from './environment.js';
+import { absolutePath, onHost, workingDirectory } from './environment.js';
 
 const MAX_BYTES = 4096;
 
@@ -44,7 +44,7 @@ function readFile(typed: string, flag: string): string {
   const hint = `give ${flag} a file with the passphrase on one line`;
   let bytes: Buffer;
   try {
-    bytes = isInput ? readStart(0) : withFile(path, 'r', readStart);
+    bytes = isInput ? readStart(0) : withFile(onHost(path), 'r', readStart);
   } catch (error) {
     throw new VarveError('io', `cannot read the passphrase from ${path}: ${reasonOf(error)}`, hint, error);
   }

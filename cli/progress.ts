@@ -1,5 +1,6 @@
 import { writeSync } from 'node:fs';
 import { isatty } from 'node:tty';
+import type { Meter } from '../store/check/findings.js';
 import { counted, formatBytes } from './text.js';
 
 const STDERR = 2;
@@ -17,12 +18,12 @@ function formatSeconds(seconds: number): string {
 export class Progress {
   /** Whether it shows at all, and so whether a total is worth finding out. */
   static readonly isShown: boolean = isatty(STDERR) && process.env.TERM !== 'dumb';
-  /** The bytes expected, if known. They give the share done and the time left. */
-  totalBytes: number | undefined;
   readonly #label: string;
   readonly #unit: string;
-  readonly #start = performance.now();
-  #nextDraw = this.#start + FIRST_DRAW_MILLISECONDS;
+  /** Where the rate counts from. It starts anew with a total, since finding that out goes at another pace. */
+  #start = { time: performance.now(), items: 0, bytes: 0 };
+  #total: { of: 'items' | 'bytes'; count: number } | undefined;
+  #nextDraw = performance.now() + FIRST_DRAW_MILLISECONDS;
   #items = 0;
   #bytes = 0;
   #isDrawn = false;
@@ -31,6 +32,20 @@ export class Progress {
   constructor(label: string, unit: string) {
     this.#label = label;
     this.#unit = unit;
+  }
+
+  /** The bytes expected, if known. They give the share done and the time left. */
+  get totalBytes(): number | undefined {
+    return this.#total?.of === 'bytes' ? this.#total.count : undefined;
+  }
+
+  set totalBytes(count: number | undefined) {
+    this.#expect('bytes', count);
+  }
+
+  /** The same, for work whose bytes are not known beforehand. */
+  set totalItems(count: number | undefined) {
+    this.#expect('items', count);
   }
 
   add(bytes: number, items = 1): void {
@@ -45,20 +60,56 @@ export class Progress {
     this.#isDrawn = false;
   }
 
+  #expect(of: 'items' | 'bytes', count: number | undefined): void {
+    this.#total = count ? { of, count } : undefined;
+    this.#start = { time: performance.now(), items: this.#items, bytes: this.#bytes };
+  }
+
   #draw(): void {
     const time = performance.now();
-    const rate = this.#bytes / ((time - this.#start) / 1000);
-    const parts = [counted(this.#items, this.#unit), formatBytes(this.#bytes), `${formatBytes(rate)}/s`];
-    if (this.totalBytes && rate > 0) {
-      const left = Math.max(0, this.totalBytes - this.#bytes);
-      parts.push(
-        `${Math.floor(100 - (100 * left) / this.totalBytes)}%`,
-        `${formatSeconds(left / rate)} left`,
-      );
+    const done = { items: this.#items, bytes: this.#bytes };
+    const rate = (of: 'items' | 'bytes'): number =>
+      (1000 * (done[of] - this.#start[of])) / Math.max(1, time - this.#start.time);
+    const parts = [counted(done.items, this.#unit)];
+    if (done.bytes > 0) parts.push(formatBytes(done.bytes), `${formatBytes(rate('bytes'))}/s`);
+    else parts.push(`${Math.round(rate('items')).toLocaleString('en-US')}/s`);
+    if (this.#total !== undefined && rate(this.#total.of) > 0) {
+      const { of, count } = this.#total;
+      const left = Math.max(0, count - done[of]);
+      parts.push(`${Math.floor(100 - (100 * left) / count)}%`, `${formatSeconds(left / rate(of))} left`);
     }
     const line = `${this.#label}: ${parts.join(', ')}`;
     writeSync(STDERR, CLEAR_LINE + line.slice(0, (process.stderr.columns || 80) - 1));
     this.#nextDraw = time + REDRAW_MILLISECONDS;
     this.#isDrawn = true;
   }
+}
+
+/** Shows each step of a piece of work as a line of progress. */
+export class StepMeter implements Meter {
+  #progress: Progress | undefined;
+
+  begin(step: string, unit: string, totalBytes?: number): void {
+    this.finish();
+    this.#progress = new Progress(step, unit);
+    this.#progress.totalBytes = totalBytes;
+  }
+
+  add(bytes: number): void {
+    this.#progress?.add(bytes);
+  }
+
+  finish(): void {
+    this.#progress?.finish();
+  }
+}
+
+/** `work` gets no progress to feed when there is no terminal. */
+export async function withProgress<T>(
+  label: string,
+  unit: string,
+  work: (progress: Progress | undefined) => Promise<T>,
+): Promise<T> {
+  const progress = new Progress(label, unit);
+  return work(Progress.isShown ? progress : undefined).finally(() => progress.finish());
 }

@@ -8,7 +8,8 @@ import { checkGroup } from '../remote/upkeep/check.js';
 import { collectGroup } from '../remote/upkeep/collect.js';
 import { Group, gather } from '../remote/upkeep/group.js';
 import type { Context } from './command.js';
-import { chooseRemote, withConnector, withFetcher, withProgress } from './remotes.js';
+import { withProgress } from './progress.js';
+import { chooseRemote, withConnector, withFetcher } from './remotes.js';
 import { counted, formatBytes, printable } from './text.js';
 
 interface Tending {
@@ -100,9 +101,8 @@ export function checkRemote(
       json: () => ({
         ok,
         remote: name,
-        packs,
-        versions,
-        problems,
+        checked: { packs, versions },
+        problems: problems.map((message) => ({ part: 'remote', message })),
         problemCount,
         warnings,
         repairs: repair ? mended : undefined,

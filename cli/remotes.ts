@@ -13,8 +13,7 @@ import { Fetcher } from '../remote/fetcher.js';
 import { headLabel } from '../remote/remote.js';
 import { shortHash } from '../store/hash.js';
 import { isStore, isVacant } from '../store/store-directory.js';
-import { hostPath } from './environment.js';
-import { Progress } from './progress.js';
+import { bytePath, hostPath } from './environment.js';
 import { defaultStore } from './target.js';
 import { counted, formatBytes, printable } from './text.js';
 
@@ -47,19 +46,10 @@ export function chooseRemote(
 ): { name?: string; url: string } {
   const remotes = readRemotes(store);
   const isName = typed === undefined || remotes.some(({ name }) => name === typed);
-  if (isName || !(typed.includes('/') || existsSync(hostPath(directory, typed))))
+  if (isName || !(typed.includes('/') || existsSync(bytePath(directory, typed))))
     return findRemote(store, typed);
   const url = remoteUrl(directory, typed);
   return remotes.find((remote) => remote.url === url) ?? { url };
-}
-
-export async function withProgress<T>(
-  label: string,
-  unit: string,
-  work: (progress: Progress | undefined) => Promise<T>,
-): Promise<T> {
-  const progress = new Progress(label, unit);
-  return work(Progress.isShown ? progress : undefined).finally(() => progress.finish());
 }
 
 export async function withFetcher<T>(

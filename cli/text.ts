@@ -30,5 +30,3 @@ export function formatBytes(bytes: number): string {
   const power = Math.min(units.length, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
   return power === 0 ? `${Math.round(bytes)} B` : `${(bytes / 1024 ** power).toFixed(1)} ${units[power - 1]}`;
 }
-
-export { formatTime } from '../base/moment.js';

@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { commandLine, hostPath, workingDirectory } from './environment.js';
+import { bytePath, commandLine, workingDirectory } from './environment.js';
 import { reportFailure } from './failure.js';
 import { mountCommandFor } from './fstab.js';
 import { Output } from './output.js';
@@ -15,14 +15,10 @@ async function run(args: string[]): Promise<number> {
   try {
     if (typeof parsed === 'string') return await output.write([`${parsed}\n`]).then(() => 0);
     PASSPHRASE.file = parsed.invocation.flags['passphrase-file'];
-    const place = hostPath(here, parsed.invocation.flags.directory ?? '.');
+    const place = bytePath(here, parsed.invocation.flags.directory ?? '.');
     const find = async (): Promise<Target> => (target ??= await Target.find(place));
     const context = { output, directory: here, place, target: find };
     return (await parsed.command.run(parsed.invocation, context)) ?? 0;
-  } catch (error) {
-    // Whoever was reading has seen enough.
-    if (output.isClosed) return 0;
-    throw error;
   } finally {
     target?.close();
     await output.close();

@@ -11,9 +11,10 @@ import { HashQueue } from './scratch.js';
 const BATCH_BLOBS = 256;
 const BATCHES_IN_FLIGHT = 4;
 
-/** Hears of each blob that moves, and of how many bytes are to move if that is known. */
+/** Hears of each blob that moves, and of how many bytes or blobs are to move if that is known. */
 export interface Meter {
   totalBytes?: number | undefined;
+  totalItems?: number | undefined;
   add(bytes: number, blobs?: number): void;
 }
 
@@ -54,6 +55,7 @@ export class Download implements BlobVisitor {
   }
 
   async finish(): Promise<void> {
+    if (this.#meter !== undefined) this.#meter.totalItems = this.moved.blobs + this.#wanted.size;
     // The order of the walk is the order in which a push wrote them, and a later push will read them.
     let turn: Promise<unknown> = Promise.resolve();
     await inParallel(BATCHES_IN_FLIGHT, inBatches(BATCH_BLOBS, this.#wanted), (hashes) => {

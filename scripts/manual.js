@@ -10,7 +10,7 @@ const INTRODUCTION = [
     'All of them work whether or not the store is mounted. A path in the volume counts from that directory when it is inside ' +
     "the mount, and otherwise from the volume's root. A path on the host always counts from the current directory.",
   'An error is one sentence on standard error, and then a hint. Progress goes there too, on a terminal only.',
-  'With `--json`, paths count from the root, times are ISO 8601, and a value that is absent is null. A byte of a name ' +
+  'With `--json`, paths count from the root, and times are ISO 8601. A byte of a name ' +
     'that is not UTF-8 becomes one of U+DC80 to U+DCFF, as with `os.fsdecode` in Python. Without it, a name that could ' +
     "upset a terminal is shown in quotes, with C's escapes.",
 ];
@@ -37,6 +37,9 @@ const TABLES = {
       "An encrypted store's passphrase, and the new one for `key passwd`",
     ],
     ['`VARVE_PAGER`, `PAGER`', 'The pager and its arguments, split at spaces. Empty turns it off'],
+    ['`VARVE_SSH`', 'The `ssh` program and its options, split at spaces'],
+    ['`VARVE_REMOTE_PROGRAM`', 'The name or path of Varve on an SSH host'],
+    ['`XDG_CONFIG_HOME`', 'Where your key is kept, as `varve/key`. It is `~/.config` otherwise'],
     ['`NO_COLOR`', 'Turns colour off'],
   ],
 };

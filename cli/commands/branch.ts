@@ -1,14 +1,13 @@
-import { VarveError } from '../../base/errors.js';
 import { REF } from '../../dag/ref-names.js';
 import { shortHash } from '../../store/hash.js';
 import type { BranchResult } from '../../volume/commands/branch.js';
 import { defineCommand } from '../command.js';
+import { misuse } from '../failure.js';
 import { listNames } from '../name-list.js';
 import { withBranches } from '../other-branches.js';
 import { pinRevision } from '../revisions.js';
 import { printable } from '../text.js';
 
-const misuse = (message: string): VarveError => new VarveError('usage', message, 'run `varve branch --help`');
 const at = ({ id }: BranchResult): string => (id === null ? '' : ` at ${shortHash(id)}`);
 
 export default defineCommand({
@@ -28,9 +27,9 @@ export default defineCommand({
   ],
 
   async run({ flags, operands: [name, second] }, { output, target: findTarget }) {
-    if (name === undefined && (flags.delete || flags.move)) throw misuse('branch needs NAME');
-    if (name !== undefined && flags.all) throw misuse('--all lists branches, and takes no name');
-    if (second !== undefined && flags.delete) throw misuse('--delete takes one name');
+    if (name === undefined && (flags.delete || flags.move)) throw misuse('branch', 'branch needs NAME');
+    if (name !== undefined && flags.all) throw misuse('branch', '--all lists branches, and takes no name');
+    if (second !== undefined && flags.delete) throw misuse('branch', '--delete takes one name');
     const target = await findTarget();
     if (name === undefined) return listNames(target, output, flags.all ? [REF.work, REF.remote] : [REF.work]);
     const report = (result: BranchResult, line: string): Promise<undefined> =>

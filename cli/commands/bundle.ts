@@ -6,7 +6,8 @@ import { branchNamed, type RevisionContext, resolveSelection } from '../../dag/r
 import { type Hash, shortHash } from '../../store/hash.js';
 import { defineCommand } from '../command.js';
 import { hostPath } from '../environment.js';
-import { withProgress } from '../remotes.js';
+import { misuse } from '../failure.js';
+import { withProgress } from '../progress.js';
 import { counted, formatBytes, printable } from '../text.js';
 
 /** A tip keeps the name of the branch that it was given by. Any other goes under the current branch's. */
@@ -44,8 +45,7 @@ export default defineCommand({
   ],
 
   async run({ flags, operands: [verb, file, ...typed] }, { output, directory, target: findTarget }) {
-    if (verb !== 'create')
-      throw new VarveError('usage', `bundle has no verb "${verb}"`, 'run `varve bundle --help`');
+    if (verb !== 'create') throw misuse('bundle', `bundle has no verb "${verb}"`);
     const path = hostPath(directory, present(file));
     if (existsSync(path) && !(flags.force && statSync(path).isFile())) {
       throw new VarveError(

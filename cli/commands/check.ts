@@ -2,9 +2,10 @@ import { VarveError } from '../../base/errors.js';
 import type { BlobSource } from '../../dag/repair/blob-source.js';
 import type { StoreAccess } from '../../dag/version-store.js';
 import type { VolumeCheck } from '../../volume/check/volume-check.js';
-import { checkJson, checkLines, mapped, StepMeter, section } from '../check-report.js';
+import { checkJson, checkLines, section } from '../check-report.js';
 import { defineCommand } from '../command.js';
 import { hostPath } from '../environment.js';
+import { StepMeter } from '../progress.js';
 import { storeAccess } from '../store-access.js';
 import { printable } from '../text.js';
 
@@ -58,7 +59,6 @@ export default defineCommand({
     },
     from: {
       type: 'string',
-      requiresArg: true,
       describe: 'With --repair, take lost blobs from this other store',
     },
   },
@@ -100,8 +100,7 @@ export default defineCommand({
       const check = await inspect().finally(async () => {
         meter.finish();
         // What was done is told even if a later step fails.
-        if (!output.isJson)
-          await output.write(mapped(section('Repaired', repairs.map(printable)), (line) => `${line}\n`));
+        await output.lines(section('Repaired', repairs.map(printable)));
       });
       opened = check;
       const ok = check.isClean && blocked.length === 0;

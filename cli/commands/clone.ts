@@ -2,8 +2,9 @@ import { basename } from 'node:path';
 import { present, VarveError } from '../../base/errors.js';
 import { defineCommand } from '../command.js';
 import { hostPath } from '../environment.js';
+import { withProgress } from '../progress.js';
 import { remoteSettings } from '../remote-settings.js';
-import { movedText, remoteUrl, withProgress } from '../remotes.js';
+import { movedText, remoteUrl } from '../remotes.js';
 import { unlockKey } from '../store-access.js';
 import { counted, printable } from '../text.js';
 

@@ -1,6 +1,6 @@
-import { VarveError } from '../../base/errors.js';
 import { readSettings, SETTINGS, type SettingName, settingName, writeSetting } from '../../store/settings.js';
 import { defineCommand } from '../command.js';
+import { misuse } from '../failure.js';
 
 export default defineCommand({
   summary: "List, show or change a store's settings",
@@ -14,7 +14,7 @@ export default defineCommand({
 
   async run({ flags, operands: [typed, ...words] }, { output, target }) {
     if (flags.unset && (typed === undefined || words.length > 0)) {
-      throw new VarveError('usage', '--unset takes a name and no value', 'run `varve config --help`');
+      throw misuse('config', '--unset takes a name and no value');
     }
     const { store } = await target();
     const only = typed === undefined ? undefined : settingName(typed);

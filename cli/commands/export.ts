@@ -1,21 +1,5 @@
-import { randomBytes } from 'node:crypto';
-import {
-  createWriteStream,
-  fsyncSync,
-  lstatSync,
-  mkdirSync,
-  openSync,
-  readdirSync,
-  renameSync,
-  rmSync,
-} from 'node:fs';
-import { dirname } from 'node:path';
-import { pipeline } from 'node:stream/promises';
-import { isatty } from 'node:tty';
-import { createGzip } from 'node:zlib';
-import { toBuffer } from '../../base/bytes.js';
+import { lstatSync, mkdirSync, readdirSync } from 'node:fs';
 import { codeOf, damaged, reasonOf, toVarveError, VarveError } from '../../base/errors.js';
-import { withFile } from '../../base/files.js';
 import { encodeName } from '../../base/names.js';
 import { resolveRevision } from '../../dag/revision.js';
 import { isWithin } from '../../mount/mount-table.js';
@@ -24,13 +8,11 @@ import { exportDirectory } from '../../volume/export-directory.js';
 import { exportTar, NotInTar } from '../../volume/export-tar.js';
 import { type ExportOptions, measureTree } from '../../volume/tree-export.js';
 import { defineCommand } from '../command.js';
-import { hostPath, workingDirectory } from '../environment.js';
-import type { Output } from '../output.js';
+import { bytePath, onHost } from '../environment.js';
+import { writeTarFile, writeTarOutput } from '../tar-output.js';
 import { counted, printable, quoteName } from '../text.js';
 import { Transfer } from '../transfer.js';
 import { missingPath } from '../version-path.js';
-
-const onHost = (path: string): Buffer => toBuffer(encodeName(path));
 
 function formatOf(typed: string, gzip: boolean): 'directory' | 'tar' | 'gzip' {
   if (/\.(tar\.gz|tgz)$/i.test(typed)) return 'gzip';
@@ -64,48 +46,6 @@ function prepareDirectory(path: string): void {
   );
 }
 
-/** The file gets its name only once it is whole and durable. */
-async function writeTarFile(
-  path: string,
-  pieces: Iterable<Buffer>,
-  gzip: boolean,
-  force: boolean,
-): Promise<void> {
-  const existing = lstatSync(onHost(path), { throwIfNoEntry: false });
-  if (existing !== undefined && !(force && existing.isFile())) {
-    const hint = existing.isFile()
-      ? 'choose another name, or replace it with --force'
-      : 'choose another name';
-    throw new VarveError('exists', `${path} exists already`, hint);
-  }
-  const draft = onHost(`${dirname(path)}/varve-export-${randomBytes(6).toString('hex')}.tmp`);
-  const file = createWriteStream(draft, { fd: openSync(draft, 'wx'), flush: true });
-  const interrupt = (signal: NodeJS.Signals): void => {
-    rmSync(draft, { force: true });
-    process.kill(process.pid, signal);
-  };
-  process.once('SIGINT', interrupt).once('SIGTERM', interrupt);
-  try {
-    await (gzip ? pipeline(pieces, createGzip(), file) : pipeline(pieces, file));
-    renameSync(draft, onHost(path));
-    withFile(onHost(dirname(path)), 'r', fsyncSync);
-  } finally {
-    process.off('SIGINT', interrupt).off('SIGTERM', interrupt);
-    rmSync(draft, { force: true });
-  }
-}
-
-async function writeTarOutput(output: Output, pieces: Iterable<Buffer>, gzip: boolean): Promise<void> {
-  if (output.isJson)
-    throw new VarveError('usage', '--json and the tar file cannot share standard output', 'leave out --json');
-  if (isatty(1))
-    throw new VarveError('usage', 'standard output is a terminal', 'send the tar file to a file or a pipe');
-  if (!gzip) return output.write(pieces);
-  await pipeline(pieces, createGzip({ chunkSize: 2 ** 18 }), async (compressed) => {
-    for await (const piece of compressed) await output.write([piece]);
-  });
-}
-
 export default defineCommand({
   summary: 'Write a version to a directory or a tar file',
   details:
@@ -122,10 +62,13 @@ export default defineCommand({
     ['varve export HEAD - | ssh host tar -x', 'Send a tar file down a pipe'],
   ],
 
-  async run({ flags, operands: [revision = '', typed = '', ...typedPaths] }, { output, target: findTarget }) {
+  async run(
+    { flags, operands: [revision = '', typed = '', ...typedPaths] },
+    { output, directory, target: findTarget },
+  ) {
     const format = formatOf(typed, flags.gzip === true);
     const target = await findTarget();
-    const destination = typed === '-' ? typed : hostPath(workingDirectory(), typed);
+    const destination = typed === '-' ? typed : bytePath(directory, typed);
     if (isWithin(destination, target.store)) {
       throw new VarveError(
         'usage',
@@ -162,13 +105,13 @@ export default defineCommand({
     } finally {
       transfer.progress.finish();
     }
-    if (typed === '-') return undefined;
 
     const { entries, bytes, failed, summary } = transfer;
-    await output.report({
-      json: () => ({ id, destination, entries, bytes, failed }),
-      text: () => [printable(`Exported ${summary} of ${shortHash(id)} to ${destination}`)],
-    });
+    if (typed !== '-')
+      await output.report({
+        json: () => ({ id, destination, entries, bytes, failed }),
+        text: () => [printable(`Exported ${summary} of ${shortHash(id)} to ${destination}`)],
+      });
     if (failed === 0) return undefined;
     const problem = `the export is incomplete: see the ${counted(failed, 'problem')} above`;
     if (isDamaged) throw damaged(problem);

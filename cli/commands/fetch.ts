@@ -5,7 +5,8 @@ import type { Moved } from '../../remote/download.js';
 import { isLazy } from '../../store/store-directory.js';
 import { defineCommand } from '../command.js';
 import { ACCEPT_OLDER, fetchJson, fetchLines, runFetch } from '../fetching.js';
-import { chooseRemote, movedText, withFetcher, withProgress } from '../remotes.js';
+import { withProgress } from '../progress.js';
+import { chooseRemote, movedText, withFetcher } from '../remotes.js';
 import type { Target } from '../target.js';
 
 /** Makes these paths of the working state the store's own. */

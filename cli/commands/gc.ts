@@ -1,7 +1,7 @@
 import { VarveError } from '../../base/errors.js';
 import type { CollectResult } from '../../dag/collection/collect.js';
 import { defineCommand } from '../command.js';
-import { Progress } from '../progress.js';
+import { Progress, StepMeter } from '../progress.js';
 import { counted, formatBytes, printable } from '../text.js';
 
 const WAITING = {
@@ -20,7 +20,7 @@ function* summary(result: CollectResult, isDryRun: boolean): Generator<string> {
     yield 'Nothing to free; `varve usage` shows what holds the space';
   else {
     const packs = `${counted(removedPacks, 'pack')} removed, ${writtenPacks.toLocaleString('en-US')} written`;
-    yield `${isDryRun ? 'Would free' : 'Freed'} ${formatBytes(Math.max(0, freedBytes))}: ${counted(removedBlobs, 'blob')}; ${packs}`;
+    yield `${isDryRun ? 'Would free' : 'Freed'} ${formatBytes(freedBytes)}: ${counted(removedBlobs, 'blob')}; ${packs}`;
   }
   if (result.unusedBytes > 0)
     yield `${formatBytes(result.unusedBytes)} unused stays, in packs not worth rewriting`;
@@ -68,15 +68,20 @@ export default defineCommand({
     const dryRun = flags['dry-run'] === true;
     await flushMounts(target.store);
     if (!dryRun && repository instanceof Repository) await closeAbandonedBranches(repository);
-    const progress = new Progress('Collecting', 'pack');
+    const meter = new StepMeter();
     const result = await collect(repository, {
       dryRun,
       expireNow: flags['expire-now'],
       despiteDamage: flags['despite-damage'],
       releaseIdle: (roots) => releaseIdleViews(target.store, roots),
-      onWait: (what) => Progress.isShown && process.stderr.write(`${WAITING[what]}\n`),
-      onStep: (step, bytes) => progress.add(bytes, step === 'deleted' ? 1 : 0),
-    }).finally(() => progress.finish());
+      onWait(what) {
+        meter.finish();
+        if (Progress.isShown) process.stderr.write(`${WAITING[what]}\n`);
+      },
+      meter: Progress.isShown ? meter : undefined,
+    }).finally(() => meter.finish());
+    // Copying a pack can cost a few bytes more than it frees.
+    result.freedBytes = Math.max(0, result.freedBytes);
     await output.report({ json: () => ({ dryRun, ...result }), text: () => summary(result, dryRun) });
     if (result.problems.length === 0) return undefined;
     throw new VarveError('damaged', `the store ${target.store} is damaged`, 'run `varve check --repair`');

@@ -1,6 +1,5 @@
 import { closeSync, fstatSync, openSync } from 'node:fs';
 import { isatty } from 'node:tty';
-import { toBuffer } from '../../base/bytes.js';
 import { codeOf, present, reasonOf, VarveError } from '../../base/errors.js';
 import { encodeName } from '../../base/names.js';
 import { isWithin, varveMounts } from '../../mount/mount-table.js';
@@ -14,7 +13,7 @@ import { Repository } from '../../volume/repository.js';
 import { MalformedTar } from '../../volume/tar/header.js';
 import type { ImportOptions } from '../../volume/tree-import.js';
 import { defineCommand } from '../command.js';
-import { absolutePath, author, hostPath, workingDirectory } from '../environment.js';
+import { absolutePath, author, bytePath, onHost } from '../environment.js';
 import { counted, quoteName } from '../text.js';
 import { directoryBytes, Transfer } from '../transfer.js';
 
@@ -58,7 +57,7 @@ function directorySource(name: string, store: string): Source {
   };
 }
 
-function openSource(typed: string, store: string): Source {
+function openSource(directory: string, typed: string, store: string): Source {
   if (typed === '-' && isatty(0)) {
     throw new VarveError(
       'usage',
@@ -67,17 +66,17 @@ function openSource(typed: string, store: string): Source {
     );
   }
   if (typed === '-') return tarSource('standard input', 0);
-  const path = absolutePath(workingDirectory(), typed);
+  const path = absolutePath(directory, typed);
   let fd: number;
   try {
-    fd = openSync(toBuffer(encodeName(path)), 'r');
+    fd = openSync(onHost(path), 'r');
   } catch (error) {
     const code = codeOf(error) === 'ENOENT' ? 'not-found' : 'io';
     throw new VarveError(code, `cannot import ${path}: ${reasonOf(error)}`, SOURCE_HINT, error);
   }
   if (!fstatSync(fd).isDirectory()) return tarSource(path, fd);
   closeSync(fd);
-  return directorySource(hostPath('/', path), store);
+  return directorySource(bytePath('/', path), store);
 }
 
 function readTree({ store }: Repository, source: Source, options: ImportOptions, transfer: Transfer): Hash {
@@ -109,10 +108,10 @@ export default defineCommand({
     ['xz -dc linux.tar.xz | varve import - -m 6.1', 'Import an archive from a pipe'],
   ],
 
-  async run({ flags, operands: [typed] }, { output, target: findTarget }) {
+  async run({ flags, operands: [typed] }, { output, directory, target: findTarget }) {
     const target = await findTarget();
     target.checkWritable();
-    const source = openSource(present(typed), target.store);
+    const source = openSource(directory, present(typed), target.store);
     const branch = await target.branch();
     await target.workingRoot();
     // A connection of its own, so that nothing ends its hold on the new blobs before a ref names them.

@@ -1,6 +1,6 @@
-import { VarveError } from '../../base/errors.js';
 import { readStoreDescription, writeStoreDescription } from '../../store/store-directory.js';
 import { type Context, defineCommand } from '../command.js';
+import { misuse } from '../failure.js';
 import { NEW_PASSPHRASE, newPassphrase } from '../passphrase.js';
 import { remoteSettings } from '../remote-settings.js';
 import { keyOf } from '../store-access.js';
@@ -31,7 +31,7 @@ export default defineCommand({
     '`key show` prints the key that signs your pushes, for others to give to `varve peer add`. ' +
     '`key passwd` rewrites no data. The new passphrase comes from a prompt, --new-passphrase-file or ' +
     'VARVE_NEW_PASSPHRASE. Copies of the store, remotes among them, keep the old one.',
-  operands: '[VERB]',
+  operands: '[show|passwd]',
   options: {
     'new-passphrase-file': { type: 'string', describe: 'Read the new passphrase from this file' },
   },
@@ -44,6 +44,6 @@ export default defineCommand({
     NEW_PASSPHRASE.file = flags['new-passphrase-file'];
     if (verb === 'show') return showKey(context);
     if (verb === 'passwd') return changePassphrase(context);
-    throw new VarveError('usage', `key has no verb "${verb}"`, 'run `varve key --help`');
+    throw misuse('key', `key has no verb "${verb}"`);
   },
 });

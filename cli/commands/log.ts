@@ -1,3 +1,4 @@
+import { formatTime } from '../../base/moment.js';
 import { parseCount } from '../../base/quantities.js';
 import { namesUnder } from '../../dag/named-refs.js';
 import { REF } from '../../dag/ref-names.js';
@@ -7,7 +8,6 @@ import { type LogEntry, versionLog } from '../../volume/version-log.js';
 import { defineCommand } from '../command.js';
 import { Graph } from '../graph.js';
 import { explainPath } from '../revisions.js';
-import { formatTime } from '../text.js';
 import { subjectOf, VersionLabels } from '../versions.js';
 
 function select(context: RevisionContext, words: string[], all: boolean): Selection {

@@ -1,26 +1,31 @@
-import { constants } from 'node:fs';
+import { formatTime } from '../../base/moment.js';
 import { decodeName } from '../../base/names.js';
 import { resolveRevision } from '../../dag/revision.js';
-import { type Inode, isDirectory, isSymlink, splitTime, typeOf } from '../../scheme/filesystem/inode.js';
+import { fileType } from '../../library/open/file-type.js';
+import { type Inode, isDirectory, isSymlink, splitTime } from '../../scheme/filesystem/inode.js';
 import type { Tree } from '../../scheme/filesystem/tree.js';
 import { type Visit, walkTree } from '../../scheme/filesystem/walk.js';
 import { defineCommand } from '../command.js';
-import { formatTime, quoteName } from '../text.js';
+import { quoteName } from '../text.js';
 import { findInVersion } from '../version-path.js';
 
-const TYPES = new Map<number, [letter: string, name: string]>([
-  [constants.S_IFREG, ['-', 'file']],
-  [constants.S_IFDIR, ['d', 'directory']],
-  [constants.S_IFLNK, ['l', 'symlink']],
-  [constants.S_IFIFO, ['p', 'fifo']],
-  [constants.S_IFSOCK, ['s', 'socket']],
-  [constants.S_IFCHR, ['c', 'character-device']],
-  [constants.S_IFBLK, ['b', 'block-device']],
-]);
+const LETTERS = {
+  file: '-',
+  directory: 'd',
+  symlink: 'l',
+  fifo: 'p',
+  socket: 's',
+  'character-device': 'c',
+  'block-device': 'b',
+};
 /** A file's time may lie beyond the years of four digits. */
 const YEARS = { from: -62_135_000_000n, until: 253_402_000_000n };
 
-const typeNames = ({ mode }: Inode): [string, string] => TYPES.get(typeOf(mode)) ?? ['?', 'unknown'];
+function dateOf({ mtime }: Inode): Date | undefined {
+  const [seconds, nanoseconds] = splitTime(mtime);
+  if (seconds <= YEARS.from || seconds >= YEARS.until) return undefined;
+  return new Date(1000 * Number(seconds) + Math.floor(Number(nanoseconds) / 1e6));
+}
 
 function permissionLetters(mode: number): string {
   const letters = [...'rwxrwxrwx'].map((letter, index) => (mode & (0o400 >> index) ? letter : '-'));
@@ -32,12 +37,11 @@ function permissionLetters(mode: number): string {
 }
 
 function longLine(inode: Inode, name: string): string {
-  const [seconds] = splitTime(inode.mtime);
-  const time =
-    seconds > YEARS.from && seconds < YEARS.until ? formatTime(1000 * Number(seconds)) : `@${seconds}`;
+  const date = dateOf(inode);
+  const time = date === undefined ? `@${splitTime(inode.mtime)[0]}` : formatTime(date.getTime());
   const numbers = `${String(inode.nlink).padStart(3)} ${`${inode.uid}:${inode.gid}`.padEnd(11)} ${String(inode.size).padStart(11)}`;
   const target = isSymlink(inode) ? ` -> ${quoteName(inode.target)}` : '';
-  return `${typeNames(inode)[0]}${permissionLetters(inode.mode)} ${numbers} ${time} ${name}${target}`;
+  return `${LETTERS[fileType(inode)]}${permissionLetters(inode.mode)} ${numbers} ${time} ${name}${target}`;
 }
 
 function* listed(tree: Tree, top: Visit, isRecursive: boolean): Generator<Visit> {
@@ -70,11 +74,11 @@ export default defineCommand({
         for (const { path: each, inode } of visits) {
           const { size, uid, gid, nlink: links } = inode;
           const names = { path: decodeName(each), name: decodeName(each.slice(each.lastIndexOf('/') + 1)) };
-          const times = { mtime: Number(inode.mtime / 1_000_000n), mtimeNs: String(inode.mtime) };
+          const times = { mtime: dateOf(inode)?.toISOString() ?? null, mtimeNs: String(inode.mtime) };
           const target = isSymlink(inode) ? decodeName(inode.target) : undefined;
           yield {
             ...names,
-            type: typeNames(inode)[1],
+            type: fileType(inode),
             mode: inode.mode & 0o7777,
             size,
             uid,

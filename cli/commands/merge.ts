@@ -1,11 +1,10 @@
-import { VarveError } from '../../base/errors.js';
 import { shortHash } from '../../store/hash.js';
 import { defineCommand } from '../command.js';
 import { chosenSide } from '../conflicts.js';
 import { author } from '../environment.js';
+import { misuse } from '../failure.js';
+import { pinRevision } from '../revisions.js';
 import { runMerge } from '../run-merge.js';
-
-const HELP_HINT = 'run `varve merge --help`';
 
 export default defineCommand({
   summary: "Bring another version's changes into this branch",
@@ -15,7 +14,11 @@ export default defineCommand({
   operands: '[REV]',
   options: {
     message: { alias: 'm', type: 'string', describe: 'What the merged version is' },
-    'dry-run': { type: 'boolean', describe: 'Show what would change and conflict, and change nothing' },
+    'dry-run': {
+      alias: 'n',
+      type: 'boolean',
+      describe: 'Show what would change and conflict, and change nothing',
+    },
     ours: { type: 'boolean', describe: "Settle every conflict this branch's way" },
     theirs: { type: 'boolean', describe: "Settle every conflict REV's way" },
     base: { type: 'string', describe: 'Compare both sides with this version, not their common ancestor' },
@@ -31,11 +34,16 @@ export default defineCommand({
     const { message, base, 'dry-run': dryRun } = flags;
     const favour = chosenSide(flags);
     if (!flags.abort) {
-      if (revision === undefined) throw new VarveError('usage', 'merge needs REV', HELP_HINT);
-      return runMerge(await target(), output, { revision, message, favour, base, dryRun });
+      if (revision === undefined) throw misuse('merge', 'merge needs REV');
+      const found = await target();
+      const pinned = {
+        revision: await pinRevision(found, revision),
+        base: base && (await pinRevision(found, base)),
+      };
+      return runMerge(found, output, { ...pinned, message, favour, dryRun });
     }
     if ([revision, message, favour, base, dryRun].some((given) => given !== undefined)) {
-      throw new VarveError('usage', '--abort takes no revision and no other option of merge', HELP_HINT);
+      throw misuse('merge', '--abort takes no revision and no other option of merge');
     }
     const { id, saved } = await (await target()).execute('abortMerge', { author: author() });
     return output.report({

@@ -1,7 +1,8 @@
+import { formatTime } from '../../base/moment.js';
 import { parseCount } from '../../base/quantities.js';
 import { type LoggedOperation, loggedOperations, nextToUndo } from '../../dag/undo-log.js';
 import { defineCommand } from '../command.js';
-import { formatTime, printable } from '../text.js';
+import { printable } from '../text.js';
 
 export default defineCommand({
   summary: 'List the commands that changed something, newest first',

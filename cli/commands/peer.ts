@@ -1,17 +1,15 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { VarveError } from '../../base/errors.js';
 import { isPublicKey } from '../../remote/trust/identity.js';
 import { addPeer, type Peer, readPeers, removePeer } from '../../remote/trust/peers.js';
 import { defineCommand } from '../command.js';
+import { misuse } from '../failure.js';
 import { remoteSettings } from '../remote-settings.js';
 import { printable } from '../text.js';
 
-const misuse = (message: string): VarveError => new VarveError('usage', message, 'run `varve peer --help`');
-
 /** The name and the key may come in either order, and the name may be left out. */
 function typedPeer([first, second]: string[]): Peer {
-  if (first === undefined) throw misuse('peer add needs NAME and KEY');
+  if (first === undefined) throw misuse('peer', 'peer add needs NAME and KEY');
   if (second === undefined) return { key: first, name: first.slice(0, 16).replace(':', '-') };
   return isPublicKey(first) ? { key: first, name: second } : { key: second, name: first };
 }
@@ -21,7 +19,7 @@ export default defineCommand({
   details:
     'Once a peer is listed, the store takes only heads that you or a peer signed, and `varve serve` admits nobody ' +
     'else to it. `varve key show` prints your key. With -C, this also works on the directory of a bare remote.',
-  operands: '[VERB [NAME [KEY]]]',
+  operands: '[list|add|remove [NAME [KEY]]]',
   examples: [
     ['varve peer add alice ed25519:...', "Trust Alice's key"],
     ['varve peer list', 'List the peers'],
@@ -51,6 +49,6 @@ export default defineCommand({
         ...(readPeers(place).length === 0 ? ['No peers are left, so any key is accepted'] : []),
       );
     }
-    throw misuse('write it as `peer list`, `peer add NAME KEY` or `peer remove NAME`');
+    throw misuse('peer', 'write it as `peer list`, `peer add NAME KEY` or `peer remove NAME`');
   },
 });

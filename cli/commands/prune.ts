@@ -1,10 +1,12 @@
 import { VarveError } from '../../base/errors.js';
+import { formatTime } from '../../base/moment.js';
 import { parseCount, parseDuration } from '../../base/quantities.js';
 import { type KeepRules, planPrune, prune } from '../../dag/collection/prune.js';
 import { shortHash } from '../../store/hash.js';
 import { basesInUse } from '../../volume/merging/pending-merge.js';
 import { defineCommand } from '../command.js';
-import { counted, formatTime, printable } from '../text.js';
+import { counted } from '../text.js';
+import { subjectOf } from '../versions.js';
 
 const ifGiven = (text: string | undefined, parse: (text: string) => number): number | undefined =>
   text === undefined ? undefined : parse(text);
@@ -56,9 +58,8 @@ export default defineCommand({
       json: () => ({ dryRun, pruned, kept }),
       *text() {
         for (const id of dryRun ? pruned : []) {
-          const { time, message } = repository.history.read(id);
-          const subject = printable(message.replace(/\n.*/s, ''));
-          yield `${output.paint('yellow', shortHash(id))}  ${formatTime(time)}  ${subject}`.trimEnd();
+          const version = repository.history.read(id);
+          yield `${output.paint('yellow', shortHash(id))}  ${formatTime(version.time)}  ${subjectOf(version)}`.trimEnd();
         }
         const what = `${counted(pruned.length, 'version')}, keeping ${kept.toLocaleString('en-US')}`;
         yield `${dryRun ? 'Would prune' : 'Pruned'} ${what}`;

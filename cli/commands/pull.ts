@@ -61,7 +61,7 @@ export default defineCommand({
       const isHidden = [REF.head, REF.tag].some((kind) => repository.refs.get(kind + tracked) !== undefined);
       const revision = name === undefined || isHidden ? id : tracked;
       const message = flags.message ?? `Merge ${branch} of ${source} into ${own}`;
-      if (!output.isJson) await output.write(Array.from(fetchLines(source, fetched), (line) => `${line}\n`));
+      await output.lines(fetchLines(source, fetched));
       return await runMerge(
         target,
         output,

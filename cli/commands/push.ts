@@ -4,7 +4,8 @@ import { checkRefName, REF } from '../../dag/ref-names.js';
 import type { VersionStore } from '../../dag/version-store.js';
 import type { Hash } from '../../store/hash.js';
 import { defineCommand } from '../command.js';
-import { chooseRemote, movedText, updateLine, updatesJson, withConnector, withProgress } from '../remotes.js';
+import { withProgress } from '../progress.js';
+import { chooseRemote, movedText, updateLine, updatesJson, withConnector } from '../remotes.js';
 import { counted, printable } from '../text.js';
 
 function headNamed(repository: VersionStore, name: string): [string, Hash] {

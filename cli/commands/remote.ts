@@ -9,10 +9,9 @@ import {
   writeRemotes,
 } from '../../remote/config.js';
 import { type Context, defineCommand } from '../command.js';
+import { misuse } from '../failure.js';
 import { remoteUrl } from '../remotes.js';
 import { formatBytes, printable } from '../text.js';
-
-const misuse = (message: string): VarveError => new VarveError('usage', message, 'run `varve remote --help`');
 
 /** The fewest and the most operands after each verb. */
 const VERBS: Record<string, [number, number, string]> = {
@@ -59,14 +58,14 @@ export default defineCommand({
     'The verbs are `list`, `add NAME URL`, `set NAME [URL]` and `remove NAME`. URL is a path, ssh://HOST/PATH or ' +
     's3://BUCKET/PREFIX. `clones` lists the lazy clones for which this store keeps versions, and `release CLONE` ' +
     'stops doing so for one that is gone.',
-  operands: '[VERB [NAME [URL]]]',
+  operands: '[list|add|set|remove|clones|release [NAME [URL]]]',
   options: {
     cost: {
       type: 'string',
       describe: `Reads go to the cheapest remote that answers (default ${DEFAULT_COST})`,
     },
     capacity: { type: 'string', describe: 'The most that `replicate` puts there, or "none"' },
-    force: { type: 'boolean', describe: 'Remove a remote though a lazy clone may need it' },
+    force: { alias: 'f', type: 'boolean', describe: 'Remove a remote though a lazy clone may need it' },
   },
   examples: [
     ['varve remote add origin s3://bucket/work', 'Name a remote, which the first push makes'],
@@ -77,11 +76,12 @@ export default defineCommand({
   async run({ flags, operands: [typedVerb = 'list', ...words] }, context) {
     const verb = { rm: 'remove', 'set-url': 'set' }[typedVerb] ?? typedVerb;
     const [fewest, most, pattern] = Object.hasOwn(VERBS, verb) ? (VERBS[verb] ?? []) : [];
-    if (fewest === undefined || most === undefined) throw misuse(`remote has no verb "${typedVerb}"`);
+    if (fewest === undefined || most === undefined)
+      throw misuse('remote', `remote has no verb "${typedVerb}"`);
     if (words.length < fewest || words.length > most)
-      throw misuse(`write it as \`${`varve remote ${verb} ${pattern}`.trim()}\``);
+      throw misuse('remote', `write it as \`${`varve remote ${verb} ${pattern}`.trim()}\``);
     if (verb !== 'add' && verb !== 'set' && (flags.cost ?? flags.capacity) !== undefined) {
-      throw misuse('--cost and --capacity go with `add` and `set`');
+      throw misuse('remote', '--cost and --capacity go with `add` and `set`');
     }
     const [name = '', typed] = words;
     if (verb === 'clones' || verb === 'release') return lazyClones(context, words[0]);
@@ -104,7 +104,7 @@ export default defineCommand({
     const entry: RemoteEntry = { ...old, url: typed === undefined ? old.url : remoteUrl(directory, typed) };
     if (flags.cost !== undefined) entry.cost = parseCount(flags.cost);
     if (flags.capacity !== undefined)
-      entry.capacity = flags.capacity === 'none' ? undefined : parseSize(flags.capacity);
+      entry.capacity = /^none$/i.test(flags.capacity) ? undefined : parseSize(flags.capacity);
     if (entry.url === store)
       throw new VarveError('usage', `${store} is this store itself`, 'name another place');
     if (verb === 'add') addRemote(store, entry);

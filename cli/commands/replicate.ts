@@ -2,7 +2,8 @@ import { VarveError } from '../../base/errors.js';
 import { parseCount } from '../../base/quantities.js';
 import type { Replicated } from '../../remote/upkeep/replicate.js';
 import { defineCommand } from '../command.js';
-import { withConnector, withFetcher, withProgress } from '../remotes.js';
+import { withProgress } from '../progress.js';
+import { withConnector, withFetcher } from '../remotes.js';
 import { counted, formatBytes, printable } from '../text.js';
 
 const LISTED_PACKS = 10;

@@ -1,4 +1,4 @@
-import { decodeName } from '../../base/names.js';
+import { pathText } from '../../library/open/path-text.js';
 import { defineCommand } from '../command.js';
 import { chosenSide, conflictsJson, nextStep } from '../conflicts.js';
 import { counted } from '../text.js';
@@ -23,11 +23,10 @@ export default defineCommand({
     const target = await findTarget();
     const paths = operands.map((path) => target.treePath(path));
     const { resolved, withMarkers, conflicts } = await target.execute('resolve', { paths, side });
-    const names = (list: string[]): string[] => list.map((path) => decodeName(path) || '.');
     return output.report({
       json: () => ({
-        resolved: names(resolved),
-        withMarkers: names(withMarkers),
+        resolved: resolved.map(pathText),
+        withMarkers: withMarkers.map(pathText),
         conflicts: conflictsJson(conflicts),
       }),
       *text() {

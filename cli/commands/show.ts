@@ -1,9 +1,10 @@
+import { formatTime } from '../../base/moment.js';
 import { resolveRevision } from '../../dag/revision.js';
 import { shortHash } from '../../store/hash.js';
 import { defineCommand } from '../command.js';
 import { Comparison, DETAIL_OPTIONS } from '../comparison.js';
 import { explainPath } from '../revisions.js';
-import { formatTime, printable } from '../text.js';
+import { printable } from '../text.js';
 import { VersionLabels } from '../versions.js';
 
 export default defineCommand({

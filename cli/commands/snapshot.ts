@@ -1,6 +1,7 @@
 import { shortHash } from '../../store/hash.js';
 import { defineCommand } from '../command.js';
 import { author } from '../environment.js';
+import { printable } from '../text.js';
 
 export default defineCommand({
   summary: 'Record the tree as a version',
@@ -19,7 +20,7 @@ export default defineCommand({
     const line = created ? `Recorded ${shortHash(id)}` : `No change since ${shortHash(id)}`;
     return output.report({
       json: () => ({ id, created }),
-      text: () => [tag ? `${line}, tagged ${tag}` : line],
+      text: () => [tag ? `${line}, tagged ${printable(tag)}` : line],
     });
   },
 });

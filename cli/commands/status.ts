@@ -39,7 +39,7 @@ export default defineCommand({
         conflicts: conflictsJson(conflicts),
       }),
       *text() {
-        yield `On branch ${branch}, ${head ? `at ${shortHash(head)}` : 'with no snapshots yet'}${standing ? `, ${printable(describe(standing))}` : ''}`;
+        yield `On branch ${printable(branch)}, ${head ? `at ${shortHash(head)}` : 'with no snapshots yet'}${standing ? `, ${printable(describe(standing))}` : ''}`;
         if (merging !== undefined) {
           yield `Merging ${printable(merging.labels.theirs)}, at ${shortHash(merging.theirs)}`;
           for (const conflict of conflicts) yield conflictLine(conflict, target, output);

@@ -1,7 +1,7 @@
-import { VarveError } from '../../base/errors.js';
 import { REF } from '../../dag/ref-names.js';
 import { shortHash } from '../../store/hash.js';
 import { defineCommand } from '../command.js';
+import { misuse } from '../failure.js';
 import { listNames } from '../name-list.js';
 import { pinRevision } from '../revisions.js';
 import { printable } from '../text.js';
@@ -22,10 +22,8 @@ export default defineCommand({
   ],
 
   async run({ flags, operands: [name, typed] }, { output, target: findTarget }) {
-    const hint = 'run `varve tag --help`';
-    if (name === undefined && (flags.delete || flags.force))
-      throw new VarveError('usage', 'tag needs NAME', hint);
-    if (typed !== undefined && flags.delete) throw new VarveError('usage', '--delete takes one name', hint);
+    if (name === undefined && (flags.delete || flags.force)) throw misuse('tag', 'tag needs NAME');
+    if (typed !== undefined && flags.delete) throw misuse('tag', '--delete takes one name');
     const target = await findTarget();
     if (name === undefined) return listNames(target, output, [REF.tag]);
     const revision = await pinRevision(target, typed ?? 'HEAD');

@@ -3,8 +3,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { toText } from '../../base/bytes.js';
 import { VarveError } from '../../base/errors.js';
-import { decodeName } from '../../base/names.js';
 import { nextToUndo } from '../../dag/undo-log.js';
+import { pathText } from '../../library/open/path-text.js';
 import { BranchHandle } from '../../mount/branch-handle.js';
 import { checkFuseDevice } from '../../mount/fuse-device.js';
 import { isWithin } from '../../mount/mount-table.js';
@@ -148,26 +148,21 @@ export default defineCommand({
       conflicts: `Not kept, since the same files changed here meanwhile. To combine them: varve merge ${trial.branch}`,
     };
     const exitCode = attempt.status;
-    await output
-      .report({
-        json: () => ({
-          exitCode,
-          kept: outcome === 'kept',
-          changes: changesJson(changesOf(attempt)),
-          conflicts: conflicts.map(({ path, reason }) => ({ path: decodeName(path), reason })),
-          branch: outcome === 'conflicts' ? trial.branch : null,
-          operation: operation ?? null,
-        }),
-        text: () => [
-          ...(isListed ? [] : changeLines(changesOf(attempt), target, output)),
-          ...conflicts.map(({ path }) => `conflict  ${target.shownPath(path)}`),
-          printable(endings[outcome]),
-        ],
-      })
-      .catch((error) => {
-        // The command's exit code matters even to a reader that has gone.
-        if (!output.isClosed) throw error;
-      });
+    await output.report({
+      json: () => ({
+        exitCode,
+        kept: outcome === 'kept',
+        changes: changesJson(changesOf(attempt)),
+        conflicts: conflicts.map(({ path, reason }) => ({ path: pathText(path), reason })),
+        branch: outcome === 'conflicts' ? trial.branch : null,
+        operation: operation ?? null,
+      }),
+      text: () => [
+        ...(isListed ? [] : changeLines(changesOf(attempt), target, output)),
+        ...conflicts.map(({ path }) => `conflict  ${target.shownPath(path)}`),
+        printable(endings[outcome]),
+      ],
+    });
     return exitCode === 0 && outcome === 'conflicts' ? EXIT.conflicts : exitCode;
   },
 });

@@ -11,7 +11,11 @@ export default defineCommand({
   details: 'Changes that are in no snapshot stay with their branch, and are there at the next mount.',
   operands: 'DIR',
   options: {
-    force: { type: 'boolean', describe: 'Unmount even if the last changes cannot be saved, and lose them' },
+    force: {
+      alias: 'f',
+      type: 'boolean',
+      describe: 'Unmount even if the last changes cannot be saved, and lose them',
+    },
   },
   examples: [['varve unmount ~/work', 'Unmount ~/work']],
 

@@ -1,8 +1,11 @@
+import { join } from 'node:path';
 import { codeOf } from '../../base/errors.js';
+import { formatTime } from '../../base/moment.js';
 import type { Holding } from '../../dag/collection/usage.js';
+import { diskBytes } from '../../store/collection/disk.js';
 import { defineCommand } from '../command.js';
 import { Progress } from '../progress.js';
-import { counted, formatBytes, formatTime, printable } from '../text.js';
+import { counted, formatBytes, printable } from '../text.js';
 
 const SHOWN_OF_A_KIND = 5;
 
@@ -51,6 +54,7 @@ export default defineCommand({
     let usage: ReturnType<typeof measureUsage>;
     try {
       if (cache === undefined) sizes = logicalSize(repository, branch);
+      if (Progress.isShown) progress.totalBytes = diskBytes(join(target.store, 'packs'));
       usage = measureUsage(repository, (bytes) => progress.add(bytes));
     } finally {
       progress.finish();
@@ -58,7 +62,7 @@ export default defineCommand({
     }
     return output.report({
       paged: true,
-      json: () => ({ ...(sizes ?? { lazy: true, cache }), ...usage }),
+      json: () => ({ lazy: sizes === undefined, ...(sizes ?? { cache }), ...usage }),
       *text() {
         if (sizes === undefined)
           yield sized(cache ?? 0, "cached from this lazy clone's remotes, and not counted as stored");

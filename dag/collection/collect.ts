@@ -1,6 +1,7 @@
 // Garbage collection, for a store of any Scheme. docs/space.md says why each step is safe.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { damageIn } from '../../base/database-health.js';
+import type { Meter } from '../../store/check/findings.js';
 import { IndexEditor } from '../../store/collection/index-editor.js';
 import type { BlobRow } from '../../store/collection/packed-rows.js';
 import { recordCollection } from '../../store/collection/schedule.js';
@@ -53,8 +54,8 @@ export interface CollectOptions {
   /** Hears of the roots that only pins keep, and may ask their owners to let go of those that are not in use. */
   releaseIdle?(roots: Hash[]): Promise<void>;
   onWait?(what: 'collection' | 'command'): void;
-  /** `bytes` are those of a pack that is done with. */
-  onStep?(step: CollectionStep, bytes: number): void;
+  onStep?(step: CollectionStep): void;
+  meter?: Meter | undefined;
 }
 
 export interface CollectResult extends SweepResult {
@@ -95,6 +96,7 @@ class Collection {
   /** The versions from before this run. It drops none that came later. */
   readonly #earlier: VersionSet;
   #seen: VersionSet;
+  #isSweeping = false;
 
   constructor(versions: VersionStore, options: CollectOptions) {
     this.#versions = versions;
@@ -110,7 +112,9 @@ class Collection {
       this.#editor,
       options.dryRun ? this.#expiry : undefined,
     );
-    this.#marker = new Marker(versions, options.despiteDamage === true);
+    const { meter } = options;
+    const onBlob = meter && (() => this.#isSweeping || meter.add(0));
+    this.#marker = new Marker(versions, options.despiteDamage === true, onBlob);
   }
 
   async run(): Promise<CollectResult> {
@@ -122,6 +126,7 @@ class Collection {
     } = this.#options;
     if (!dryRun) expire(this.#versions, this.#expiry);
     this.#step('expired');
+    this.#options.meter?.begin('Marking', 'blob');
     const roots = this.#reader.read();
     this.#mark({ ...roots, pinned: [] });
     const idle = roots.pinned.filter(({ target, hash }) => target === 'root' && !this.#marker.hasRoot(hash));
@@ -150,7 +155,8 @@ class Collection {
   }
 
   #step(step: CollectionStep, bytes = 0): void {
-    this.#options.onStep?.(step, bytes);
+    if (step === 'deleted') this.#options.meter?.add(bytes);
+    this.#options.onStep?.(step);
   }
 
   #mark({ kept, pinned, pruned }: RootSet): void {
@@ -241,6 +247,12 @@ class Collection {
 
   async #sweep(chosen: PackUse[]): Promise<SweepResult> {
     const { access, store } = this.#versions;
+    this.#isSweeping = true;
+    this.#options.meter?.begin(
+      'Collecting',
+      'pack',
+      sum(chosen, ({ size }) => size),
+    );
     const sweeper = new Sweeper(access.path, store, this.#editor, this.#locks, {
       isLive: (hash) => this.#marker.has(hash),
       onStep: (step, bytes) => this.#step(step, bytes),

@@ -61,7 +61,12 @@ class RemoteCheck {
   async run(fetcher: Fetcher): Promise<void> {
     for (const holder of this.#group.holders) await this.#checkHeads(holder);
     if (!(await this.#loadIndex())) return;
-    await inParallel(PARALLEL_PACKS, this.#catalog.packs(), ([pack, size]) => this.#checkPack(pack, size));
+    const [packs, { meter, readData }] = [this.#catalog.packs(), this.#options];
+    if (meter !== undefined && readData) {
+      for (const [pack, size] of packs)
+        meter.totalBytes = (meter.totalBytes ?? 0) + size * this.#group.holdersOf(pack).length;
+    }
+    await inParallel(PARALLEL_PACKS, packs, ([pack, size]) => this.#checkPack(pack, size));
     this.#checkVersions(fetcher);
     if (!this.#options.repair || !(this.#isIndexWrong || this.#replaced.size > 0)) return;
     const copies = Math.max(1, present(this.#group.holders[0]).state.copies);

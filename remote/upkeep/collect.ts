@@ -94,7 +94,10 @@ class Collection {
       holders.every(({ state }) => state.segments.length <= 1) && result.retiredHeads === retiredHeads;
     if (dryRun || (isTidy && [...doomed, ...strays].flat().length === 0)) return result;
 
-    for (const plan of plans) if (plan.fate === 'keep' && this.#chosen.has(plan.pack)) await this.#read(plan);
+    const unproved = plans.filter(({ fate, pack }) => fate === 'keep' && this.#chosen.has(pack));
+    const { meter } = this.#options;
+    if (meter !== undefined) meter.totalBytes = sum([...unproved, ...moving].map(({ size }) => size));
+    for (const plan of unproved) await this.#read(plan);
     await this.#repack(moving);
     await this.#group.replaceIndex(this.#kept, true, (state) =>
       expireNow ? { ...state, retired: [] } : state,

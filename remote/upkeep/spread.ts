@@ -69,6 +69,12 @@ export async function spreadPacks(group: Group, catalog: Catalog, options: Sprea
   const isSettled = ([pack, targets]: [string, Holder[]]): boolean =>
     targets.every((target) => holdersOf(pack).includes(target)) && holdersOf(pack).length <= copies;
   const moves = [...placePacks(sizes, group.holders, copies)].filter((move) => !isSettled(move));
+  if (meter !== undefined) {
+    for (const [pack, targets] of moves) {
+      const lacking = targets.filter((target) => !holdersOf(pack).includes(target));
+      meter.totalBytes = (meter.totalBytes ?? 0) + lacking.length * present(sizes.get(pack));
+    }
+  }
   for (const batch of inBatches(BATCH_PACKS, moves)) {
     const surplus: [string, Holder][] = [];
     await inParallel(PARALLEL_PACKS, batch, async ([pack, targets]) => {

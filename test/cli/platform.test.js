@@ -5,6 +5,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { COMMANDS } from '#varve/cli/commands.js';
+import { parseArguments } from '#varve/cli/parser.js';
 import { manPage } from '../../scripts/manual.js';
 import {
   isMounted,
@@ -53,12 +54,46 @@ test('mount(8), fstab, df and findmnt know a Varve mount', (t) => {
   assert.deepEqual(lines.slice(7), ['fstab', 'my store', 'script', 'work', '']);
 });
 
+test("the systemd unit's command mounts its instance, and leaves a daemon behind as its type demands", async () => {
+  const [, unit] = /```ini\n(.*?)```/s.exec(fs.readFileSync('docs/install.md', 'utf8'));
+  const lines = Array.from(unit.matchAll(/^(Exec\w+)=\S+\/varve (.*)/gm), ([, key, line]) => [key, line]);
+  assert.deepEqual(
+    lines.map(([key]) => key),
+    unit.match(/^Exec\w+/gm),
+  );
+  const words = Object.fromEntries(lines)
+    .ExecStart.split(' ')
+    .map((word) => word.replace('%f', '/my work'));
+  const { command, invocation } = await parseArguments(words);
+  assert.equal(command, (await COMMANDS.mount()).default);
+  assert.deepEqual([invocation.operands, invocation.flags.foreground], [['/my work'], undefined]);
+  assert.match(unit, /^Type=forking$/m);
+});
+
+test('a closed pipe hides no conflict, and a time in a merge is in the zone of the command', (t) => {
+  const volume = mounted(t);
+  volume.shell(`varve snapshot; varve switch -c idea; echo a > f; varve snapshot; varve switch main
+    echo b > f; varve snapshot; export TZ=Etc/GMT-12; sleep 1
+    varve merge "idea@{$(date '+%F %T')}" | true && exit 1; test $? = 3`);
+  assert.deepEqual(volume.json('status').conflicts, [{ path: 'f', reason: 'both-added' }]);
+});
+
+test('a path that is not UTF-8 works as the current directory, and is refused for a store', (t) => {
+  const script = String.raw`mkdir $'d\xff'; cd $'d\xff'; touch f; varve snapshot >/dev/null; varve ls HEAD f --json
+    varve init $'../../s\xff' 2>&1 || ls ../..`;
+  assert.match(
+    mounted(t).shell(script),
+    /^\[\{"path":"d\\udcff\/f".*s\\377 is not UTF-8\n.*\nwork\nwork.varve\n$/s,
+  );
+});
+
 test('completion knows commands, options, branches and tags', (t) => {
   const volume = mounted(t);
   volume.shell(`varve snapshot --tag 'm$(x)'; varve branch more`);
   const offered = (...words) =>
     JSON.parse(succeed(['--json', 'completion', 'bash', '--', ...words], { cwd: volume.directory }));
   assert.deepEqual(offered('sn'), ['snapshot']);
+  assert.deepEqual(offered('remote', 're'), ['remove', 'release']);
   assert.deepEqual(offered('commit', '--t'), ['--tag']);
   assert.deepEqual(offered('switch', 'm'), ['main', 'more']);
   assert.deepEqual(offered('-C', volume.store, 'diff', 'main', 'm'), ['main', 'more', 'm$(x)']);
