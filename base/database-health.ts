@@ -63,20 +63,3 @@ export function databaseProblem(path: string): string | undefined {
   });
   return failure ?? problem;
 }
-
-/** A private database for sets too large for memory. It spills to a temporary file, which has no name. */
-export function scratchDatabase(): Database {
-  const database = new Sqlite('');
-  database.pragma('journal_mode = OFF');
-  database.exec('BEGIN');
-  return database;
-}
-
-/** The rows of a query whose first column is a rising positive key, and whose one parameter is the last key. */
-export function* pagedRows<Row extends [number, ...unknown[]]>(
-  database: Database,
-  query: string,
-): Generator<Row> {
-  const page = database.prepare<[number], Row>(`${query} LIMIT 1000`).raw();
-  for (let rows = page.all(0); rows.length > 0; rows = page.all(rows.at(-1)?.[0] ?? 0)) yield* rows;
-}

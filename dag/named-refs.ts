@@ -24,6 +24,15 @@ export function* namesUnder(refs: Refs, prefix: string): Generator<string> {
   for (const { name } of refs.list(prefix)) yield name.slice(prefix.length);
 }
 
+/** The distinct versions that the refs of these kinds name. */
+export function versionsUnder(refs: Refs, kinds: readonly string[]): Hash[] {
+  return [...new Set(kinds.flatMap((kind) => Array.from(refs.list(kind), ({ value }) => value as Hash)))];
+}
+
+/** Each `REMOTE/BRANCH` with this branch name. */
+export const remoteBranchesNamed = (refs: Refs, branch: string): string[] =>
+  [...namesUnder(refs, REF.remote)].filter((name) => name.replace(/^[^/]*\//, '') === branch);
+
 export function unknownName(refs: Refs, kind: NameKind, name: string): VarveError {
   const hint = didYouMean(name, namesUnder(refs, PREFIXES[kind])) ?? `run \`varve ${kind}\` to list them`;
   return new VarveError('not-found', `there is no ${kind} "${name}"`, hint);

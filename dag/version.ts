@@ -1,7 +1,9 @@
+import { unlessDamaged } from '../base/database-health.js';
 import { damaged, unknownFormat } from '../base/errors.js';
 import { type Hash, isHash, shortHash } from '../store/hash.js';
 
 const VERSION_FORMAT = 1;
+const VERSION_START = '{"version":';
 /** The largest time that a `Date` can hold. */
 const MAX_TIME = 8.64e15;
 
@@ -69,4 +71,10 @@ export function decodeVersion(id: Hash, bytes: Buffer): Version {
     typeof automatic === 'boolean';
   if (!isValid) throw malformed();
   return { id, scheme, root, parents, generation, time, author, message, automatic };
+}
+
+/** For a blob of unknown kind. Undefined if it is no version. */
+export function versionIn(id: Hash, bytes: Buffer): Version | undefined {
+  if (bytes.toString('latin1', 0, VERSION_START.length) !== VERSION_START) return undefined;
+  return unlessDamaged(() => decodeVersion(id, bytes));
 }

@@ -4,6 +4,7 @@ import { constants, existsSync, writeSync } from 'node:fs';
 import { text } from 'node:stream/consumers';
 import { codeOf, reasonOf, VarveError } from '../base/errors.js';
 import { withFile } from '../base/files.js';
+import { shellWord } from '../base/shell-word.js';
 import { type MountEntry, readMountTable } from './mount-table.js';
 import { describeUsers } from './users.js';
 
@@ -70,7 +71,7 @@ export async function abortConnection(entry: MountEntry): Promise<void> {
     }
   }
   if (!isRoot()) {
-    const hint = `run \`sudo umount --force ${mountpoint}\``;
+    const hint = `run \`sudo umount --force ${shellWord(mountpoint)}\``;
     throw new VarveError('io', `the daemon of ${mountpoint} was killed, and the mount hangs`, hint);
   }
   checkUncovered(entry);

@@ -2,6 +2,7 @@
 import { accessSync, constants, existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { toVarveError, VarveError } from '../base/errors.js';
+import { shellWord } from '../base/shell-word.js';
 import { ControlClient } from './control/client.js';
 import { checkFuseDevice, FUSE_DEVICE } from './fuse-device.js';
 import { type MountEntry, varveMounts } from './mount-table.js';
@@ -20,8 +21,6 @@ export interface Finding {
 type Check = () => string | Promise<string>;
 
 const problem = (message: string, fix: string): VarveError => new VarveError('refused', message, fix);
-const quoted = (path: string): string =>
-  /^[\w/.+-]+$/.test(path) ? path : `'${path.replaceAll("'", "'\\''")}'`;
 
 function checkHelper(searchPath: string): string {
   const path = searchPath
@@ -34,7 +33,7 @@ function checkHelper(searchPath: string): string {
   if (uid === 0 && mode & 0o4000) return path;
   throw problem(
     `${path} is not setuid root`,
-    `run \`sudo chown root ${quoted(path)} && sudo chmod u+s ${quoted(path)}\``,
+    `run \`sudo chown root ${shellWord(path)} && sudo chmod u+s ${shellWord(path)}\``,
   );
 }
 
@@ -70,7 +69,7 @@ async function checkMount({ mountpoint, source, device }: MountEntry): Promise<s
     accessSync(source, constants.R_OK | constants.W_OK);
   } catch (error) {
     if (existsSync(source)) return "another user's mount";
-    const fix = `put the store back, or run \`varve unmount --force ${quoted(mountpoint)}\``;
+    const fix = `put the store back, or run \`varve unmount --force ${shellWord(mountpoint)}\``;
     throw new VarveError('io', `its store ${source} is gone`, fix, error);
   }
   const client = await ControlClient.forDevice(source, device);
@@ -78,7 +77,7 @@ async function checkMount({ mountpoint, source, device }: MountEntry): Promise<s
   if (client !== undefined) return 'its daemon answers';
   throw problem(
     'its daemon has stopped',
-    `run \`varve mount ${quoted(mountpoint)}\`, which recovers its writes`,
+    `run \`varve mount ${shellWord(mountpoint)}\`, which recovers its writes`,
   );
 }
 

@@ -3,6 +3,7 @@ import { hash } from 'node:crypto';
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { replaceFile } from '../base/files.js';
+import { namesUnder } from '../dag/named-refs.js';
 import { REF } from '../dag/ref-names.js';
 import type { StoreAccess } from '../dag/version-store.js';
 import { bufferDirectory } from '../volume/claimed-branch.js';
@@ -34,8 +35,7 @@ export function shownBranch({ access, refs }: Repository, mountpoint: string): s
   const path = recordPath(access.path, mountpoint);
   if (!existsSync(path)) return undefined;
   const record = readFileSync(path, 'utf8');
-  for (const { name } of refs.list(REF.work)) {
-    const branch = name.slice(REF.work.length);
+  for (const branch of namesUnder(refs, REF.work)) {
     if (recordOf(access, branch) === record) return branch;
   }
   return undefined;

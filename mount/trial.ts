@@ -53,7 +53,8 @@ export class Trial {
   static begin(access: StoreAccess, scratch: string): { trial: Trial; mountpoint: string } {
     if (mkdirSync(trialsIn(access), { recursive: true }) !== undefined) syncPath(access.path);
     let trial: Trial | undefined;
-    while (trial === undefined) trial = Trial.#lockMarker(access, `try-${randomBytes(4).toString('hex')}`);
+    while (trial === undefined)
+      trial = Trial.#lockMarker(access, `try-${randomBytes(4).toString('hex')}`, Lock.tryAcquire);
     const mountpoint = join(scratch, `varve-${trial.branch}`);
     try {
       withFile(trial.#marker, 'r+', (fd) => writeFully(fd, Buffer.from(mountpoint), 0));
@@ -71,7 +72,7 @@ export class Trial {
   static async sweep(access: StoreAccess): Promise<void> {
     const names = existsSync(trialsIn(access)) ? readdirSync(trialsIn(access)) : [];
     for (const name of names.filter((each) => NAME.test(each))) {
-      await Trial.#lockMarker(access, name)?.discard(INTERRUPTED);
+      await Trial.#takeOver(access, name)?.discard(INTERRUPTED);
     }
   }
 
@@ -82,16 +83,30 @@ export class Trial {
       isServing = false;
     });
     for (; isServing; await sleep(WATCH_MILLISECONDS, undefined, { ref: false })) {
-      const trial = Trial.#lockMarker(access, branch);
+      const trial = Trial.#takeOver(access, branch);
       if (trial === undefined) continue;
       await Promise.allSettled([daemon.stop()]);
       return trial.discard(INTERRUPTED);
     }
   }
 
-  static #lockMarker(access: StoreAccess, branch: string): Trial | undefined {
+  /** Undefined while its owner lives, and once the marker has gone: its branch may then be an ordinary one. */
+  static #takeOver(access: StoreAccess, branch: string): Trial | undefined {
+    try {
+      return Trial.#lockMarker(access, branch, Lock.tryAcquireExisting);
+    } catch (error) {
+      if (codeOf(error) === 'ENOENT') return undefined;
+      throw error;
+    }
+  }
+
+  static #lockMarker(
+    access: StoreAccess,
+    branch: string,
+    acquire: typeof Lock.tryAcquire,
+  ): Trial | undefined {
     const marker = join(trialsIn(access), branch);
-    const lock = Lock.tryAcquire(marker);
+    const lock = acquire(marker);
     if (lock !== undefined && existsSync(marker)) return new Trial(access, branch, lock);
     // Its last holder removed it just now.
     lock?.release();

@@ -1,12 +1,13 @@
 import { VarveError } from '../base/errors.js';
+import { scratchDatabase } from '../base/scratch-database.js';
 import { REF } from '../dag/ref-names.js';
 import type { RefChange } from '../dag/refs.js';
 import type { Version } from '../dag/version.js';
 import type { VersionStore } from '../dag/version-store.js';
 import type { BlobVisitor } from '../scheme/scheme.js';
 import { type Hash, shortHash } from '../store/hash.js';
+import { HashQueue } from './hash-queue.js';
 import { inBatches } from './parallel.js';
-import { HashQueue, scratchDatabase } from './scratch.js';
 import { type KnownVersions, knownVersions } from './tracking.js';
 
 const BATCH = 1000;

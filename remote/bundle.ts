@@ -28,9 +28,19 @@ export interface BundleResult {
 
 /** Writes a file that is a remote in all but that it cannot change. The tags of its versions go with them. */
 export async function createBundle(versions: VersionStore, options: BundleOptions): Promise<BundleResult> {
+  const pins = versions.atomically(() =>
+    Array.from(options.heads.values(), (id) => versions.pin('version', id)),
+  );
+  try {
+    return await writeBundle(versions, options);
+  } finally {
+    for (const pin of pins) pin.release();
+  }
+}
+
+async function writeBundle(versions: VersionStore, options: BundleOptions): Promise<BundleResult> {
   const { path, excluded, meter } = options;
   const ids = [...options.heads.values()];
-  const pins = versions.atomically(() => ids.map((id) => versions.pin('version', id)));
   const ancestry = versions.history.ancestry([...ids, ...excluded]);
   const fresh = ancestry.only(ids, excluded);
   if (fresh.size === 0) {
@@ -68,6 +78,5 @@ export async function createBundle(versions: VersionStore, options: BundleOption
   } finally {
     remote.close();
     await file.close();
-    for (const pin of pins) pin.release();
   }
 }

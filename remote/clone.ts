@@ -1,5 +1,4 @@
-import { existsSync, readdirSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { rmSync } from 'node:fs';
 import { codeOf, VarveError } from '../base/errors.js';
 import { replaceFile } from '../base/files.js';
 import { Lock } from '../base/lock.js';
@@ -99,10 +98,10 @@ function firstRefs({ refs, history }: VersionStore, { heads }: Advertisement, br
 export async function cloneRemote(options: CloneOptions): Promise<CloneResult> {
   const { url, peers = [] } = options;
   const { path } = options.access;
-  const [didExist, isResumed] = [existsSync(path), isStore(path) && unfinishedCloneOf(path) === url];
+  const isResumed = isStore(path) && unfinishedCloneOf(path) === url;
   if (!isResumed) checkVacant(path);
   const fetcher = new Fetcher({ access: options.access, isOnDemand: false });
-  let isOurs = false;
+  let remove: (() => void) | undefined;
   let members: Member[] = [];
   try {
     const description = await fetcher.run('describe', url);
@@ -116,17 +115,18 @@ export async function cloneRemote(options: CloneOptions): Promise<CloneResult> {
     if (advertisement.bases.length > 0) throw missingBases(url, advertisement.bases);
     chooseBranch(url, advertisement, options.branch);
     if (!isResumed) {
-      createStoreDirectory(path, scheme.name, () => replaceFile(cloneMarker(path), url), key?.wrapped);
-      isOurs = true;
+      remove = createStoreDirectory(
+        path,
+        scheme.name,
+        () => replaceFile(cloneMarker(path), url),
+        key?.wrapped,
+      );
     }
     writeRemotes(path, remotesOf(url, advertisement));
     for (const peer of peers) addPeer(path, peer, options.access.remotes?.keyFile);
     return await fill({ ...options, access: { ...options.access, key } }, scheme, fetcher);
   } catch (error) {
-    if (isOurs && (codeOf(error) === 'refused' || codeOf(error) === 'damaged')) {
-      const made = didExist ? readdirSync(path).map((name) => join(path, name)) : [path];
-      for (const part of made) rmSync(part, { recursive: true, force: true });
-    }
+    if (codeOf(error) === 'refused' || codeOf(error) === 'damaged') remove?.();
     throw explained(error, url, members);
   } finally {
     fetcher.close();
@@ -136,7 +136,7 @@ export async function cloneRemote(options: CloneOptions): Promise<CloneResult> {
 async function fill(options: CloneOptions, scheme: Scheme<never>, fetcher: Fetcher): Promise<CloneResult> {
   const { url, access, meter } = options;
   const marker = cloneMarker(access.path);
-  const lock = Lock.tryAcquire(marker);
+  const lock = Lock.tryAcquireExisting(marker);
   if (lock === undefined)
     throw new VarveError('in-use', `${access.path} is being cloned already`, 'wait for it');
   let versions: VersionStore | undefined;

@@ -1,11 +1,13 @@
 // The remotes that a store knows by name, kept in its `remotes.json`.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { savedText } from '../base/bytes.js';
 import { codeOf, unknownFormat, VarveError } from '../base/errors.js';
 import { replaceFile } from '../base/files.js';
 import { checkRefName } from '../dag/ref-names.js';
 import { parseAddress } from './address.js';
-import { fieldsOf, isCount, isListOf, type Member } from './remote.js';
+import { fieldsOf, isCount, isListOf } from './parse.js';
+import type { Member } from './remote.js';
 
 const CONFIG_FORMAT = 1;
 export const DEFAULT_REMOTE = 'origin';
@@ -26,7 +28,7 @@ function isEntry(value: unknown): value is RemoteEntry {
 export function readRemotes(store: string): RemoteEntry[] {
   let record: Record<string, unknown> = {};
   try {
-    record = fieldsOf(JSON.parse(readFileSync(pathIn(store), 'utf8')));
+    record = fieldsOf(JSON.parse(savedText(readFileSync(pathIn(store)))));
   } catch (error) {
     if (codeOf(error) === 'ENOENT') return [];
     if (!(error instanceof SyntaxError)) throw error;
@@ -41,7 +43,7 @@ export function writeRemotes(store: string, remotes: RemoteEntry[]): void {
   replaceFile(pathIn(store), `${JSON.stringify({ format: CONFIG_FORMAT, remotes }, undefined, 2)}\n`);
 }
 
-export function checkRemoteName(name: string): void {
+function checkRemoteName(name: string): void {
   checkRefName('remote', name);
   if (!name.includes('/')) return;
   const message = `${JSON.stringify(name)} cannot name a remote: it contains "/"`;

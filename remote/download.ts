@@ -1,12 +1,12 @@
-import { VarveError } from '../base/errors.js';
+import { present, VarveError } from '../base/errors.js';
 import type { BlobVisitor } from '../scheme/scheme.js';
 import { type Hash, shortHash } from '../store/hash.js';
 import type { PackStore } from '../store/pack-store.js';
 import { asBuffer, type Fetcher } from './fetcher.js';
+import { HashQueue } from './hash-queue.js';
 import { Neighbourhood } from './neighbourhood.js';
 import { inBatches, inParallel } from './parallel.js';
 import { recordsIn } from './records.js';
-import { HashQueue } from './scratch.js';
 
 const BATCH_BLOBS = 256;
 const BATCHES_IN_FLIGHT = 4;
@@ -59,14 +59,12 @@ export class Download implements BlobVisitor {
     // The order of the walk is the order in which a push wrote them, and a later push will read them.
     let turn: Promise<unknown> = Promise.resolve();
     await inParallel(BATCHES_IN_FLIGHT, inBatches(BATCH_BLOBS, this.#wanted), (hashes) => {
-      const reading = Promise.allSettled([this.#fetcher.run('read', this.#from, hashes)]);
+      const reading = Promise.allSettled([this.#read(hashes)]);
       turn = turn.then(async () => {
         const [read] = await reading;
         if (read.status === 'rejected') throw read.reason;
-        const records = new Map(
-          Array.from(recordsIn(asBuffer(read.value)), ({ hash, record }) => [hash, record]),
-        );
-        for (const hash of hashes) this.#keep(hash, records.get(hash), false);
+        let rest = this.#keepData(hashes, read.value);
+        while (rest.length > 0) rest = this.#keepData(rest, await this.#read(rest));
       });
       return turn;
     });
@@ -76,6 +74,19 @@ export class Download implements BlobVisitor {
   close(): void {
     this.#wanted.close();
     this.#store.commit();
+  }
+
+  async #read(hashes: Hash[]): Promise<Buffer> {
+    return asBuffer(await this.#fetcher.run('read', this.#from, hashes));
+  }
+
+  /** Returns the blobs to ask for again. */
+  #keepData(hashes: Hash[], answer: Buffer): Hash[] {
+    const records = new Map(Array.from(recordsIn(answer), ({ hash, record }) => [hash, record]));
+    const rest = hashes.filter((hash) => !records.has(hash));
+    if (rest.length === hashes.length) throw this.#lacking(present(rest[0]));
+    for (const hash of hashes) if (records.has(hash)) this.#keep(hash, records.get(hash), false);
+    return rest;
   }
 
   #takeIfNear(hash: Hash, isStructure: boolean): boolean {

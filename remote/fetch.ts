@@ -1,5 +1,5 @@
 import { VarveError } from '../base/errors.js';
-import { checkNewName } from '../dag/named-refs.js';
+import { checkNewName, versionsUnder } from '../dag/named-refs.js';
 import { REF } from '../dag/ref-names.js';
 import type { RefChange } from '../dag/refs.js';
 import type { VersionStore } from '../dag/version-store.js';
@@ -8,7 +8,8 @@ import { readStoreDescription } from '../store/store-directory.js';
 import { Arrival } from './arrival.js';
 import { Download, type Meter, type Moved } from './download.js';
 import type { Fetcher } from './fetcher.js';
-import { type Advertisement, checkScheme, type Head, headLabel, noRemoteAt, passes } from './remote.js';
+import { passes } from './parse.js';
+import { type Advertisement, checkScheme, type Head, headLabel, noRemoteAt } from './remote.js';
 import { Tracking } from './tracking.js';
 import { checkHead } from './trust/heads.js';
 import { trustedKeys } from './trust/peers.js';
@@ -40,7 +41,7 @@ export interface FetchResult extends Moved {
 }
 
 /** Refuses a remote that has gone back in time, or been replaced while peers are listed. */
-export function checkFreshness(
+function checkFreshness(
   tracking: Tracking,
   remote: { place: string; id: string; hasPeers: boolean },
   heads: [string, Head][],
@@ -90,7 +91,7 @@ export async function fetchHeads(
     if (isLazy)
       await fetcher.run('keepFor', url, readStoreDescription(access.path).id, [
         ...ids,
-        ...ownHeads(versions),
+        ...sharedBases(versions),
       ]);
     arrival.find(ids, (id) => download.node(id));
     await arrival.notePruned((batch) => fetcher.run('pruned', url, batch));
@@ -114,10 +115,9 @@ export async function fetchHeads(
   }
 }
 
-/** What each branch here builds on: its head, and the newest of its ancestors that came from elsewhere. */
-function ownHeads({ refs, history }: VersionStore): Hash[] {
-  const idsOf = (kind: string): Hash[] => Array.from(refs.list(kind), ({ value }) => value as Hash);
-  const [own, theirs] = [idsOf(REF.head), idsOf(REF.remote)];
+/** What each branch here builds on: the newest of its versions that a remote has too. */
+function sharedBases({ refs, history }: VersionStore): Hash[] {
+  const [own, theirs] = [versionsUnder(refs, [REF.head]), versionsUnder(refs, [REF.remote])];
   const ancestry = history.ancestry([...own, ...theirs]);
   const shared = ancestry.ancestors(theirs);
   return own.flatMap((id) => [...ancestry.heads(ancestry.ancestors([id]).intersection(shared))]);

@@ -46,12 +46,23 @@ export async function inParallel<T>(
   await tasks.finish();
 }
 
-export function* inBatches<T>(size: number, items: Iterable<T>): Generator<T[]> {
+export const inBatches = <T>(size: number, items: Iterable<T>): Generator<T[]> =>
+  inBatchesWeighing(size, items, () => 1);
+
+/** Each batch but the last weighs at least `limit`, and less without its last item. */
+export function* inBatchesWeighing<T>(
+  limit: number,
+  items: Iterable<T>,
+  weigh: (item: T) => number,
+): Generator<T[]> {
   let batch: T[] = [];
+  let weight = 0;
   for (const item of items) {
-    if (batch.push(item) < size) continue;
+    batch.push(item);
+    weight += weigh(item);
+    if (weight < limit) continue;
     yield batch;
-    batch = [];
+    [batch, weight] = [[], 0];
   }
   if (batch.length > 0) yield batch;
 }

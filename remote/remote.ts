@@ -1,11 +1,12 @@
 // What transfers need from the other side, whether that is a bare remote, a bundle or a store.
-import { unknownFormat, VarveError } from '../base/errors.js';
-import { checkRefName, REF } from '../dag/ref-names.js';
-import { type Hash, isHash } from '../store/hash.js';
-import { keyIdOf, parseWrappedKey, type StoreKey, type WrappedKey } from '../store/keys.js';
-import { parseAddress } from './address.js';
+import { VarveError } from '../base/errors.js';
+import { REF } from '../dag/ref-names.js';
+import type { Hash } from '../store/hash.js';
+import { keyIdOf, type StoreKey, type WrappedKey } from '../store/keys.js';
 
 export const REMOTE_FORMAT = 1;
+/** An answer to `read` that has this many bytes may leave out the rest, so that large blobs take bounded memory. */
+export const FULL_ANSWER_BYTES = 32 * 2 ** 20;
 
 /** What can be known of a remote without its key. */
 export interface RemoteDescription {
@@ -82,7 +83,7 @@ export interface Remote {
   unlock(key: StoreKey | undefined): Promise<void>;
   /** As it is now. A store signs its heads only on demand. */
   advertise(wantsSignatures: boolean): Promise<Advertisement>;
-  /** Leaves out the blobs that it lacks. */
+  /** Leaves out the blobs that it lacks, and those that a full answer has no room for. */
   read(hashes: Hash[]): Promise<Buffer>;
   /** The blob, and up to `limit` bytes of those that were stored beside it. */
   readAround(hash: Hash, limit: number): Promise<Buffer>;
@@ -93,78 +94,6 @@ export interface Remote {
   keepFor(clone: string, ids: Hash[]): Promise<void>;
   /** Builds on the last advertisement. */
   upload(): Upload;
-}
-
-export const isId = (value: unknown): value is string =>
-  typeof value === 'string' && /^[0-9a-f]{32}$/.test(value);
-export const isCount = (value: unknown): value is number => Number.isSafeInteger(value) && Number(value) >= 0;
-export const fieldsOf = (value: unknown): Record<string, unknown> => ({ ...(value as object) });
-
-export function malformed(url: string, what: string): VarveError {
-  return new VarveError(
-    'damaged',
-    `${url} has a malformed ${what}`,
-    'restore it from a copy, or push to a new place',
-  );
-}
-
-export function parseDescription(url: string, value: unknown): RemoteDescription {
-  const { format, id, scheme, encryption: wrapped } = fieldsOf(value);
-  if (typeof format === 'number' && format !== REMOTE_FORMAT) throw unknownFormat(url, format);
-  const encryption = wrapped === undefined ? undefined : parseWrappedKey(wrapped);
-  if (
-    format !== REMOTE_FORMAT ||
-    !isId(id) ||
-    typeof scheme !== 'string' ||
-    (wrapped !== undefined && !encryption)
-  ) {
-    throw malformed(url, 'description');
-  }
-  return { format, id, scheme, encryption };
-}
-
-/** Whether a check lets something through. */
-export function passes(check: () => unknown): boolean {
-  try {
-    check();
-    return true;
-  } catch (error) {
-    if (error instanceof VarveError) return false;
-    throw error;
-  }
-}
-
-const isName = (name: unknown): name is string =>
-  typeof name === 'string' && passes(() => checkRefName('ref', name));
-
-export function isHeadName(name: unknown): name is string {
-  const prefix = [REF.head, REF.tag].find((kind) => typeof name === 'string' && name.startsWith(kind));
-  return prefix !== undefined && isName(String(name).slice(prefix.length));
-}
-
-export function isHead(value: unknown): value is Head {
-  const { id, sequence, key = '', signature = '' } = fieldsOf(value);
-  return isHash(id) && isCount(sequence) && typeof key === 'string' && typeof signature === 'string';
-}
-
-function isMember(value: unknown): value is Member {
-  const { name, url, cost } = fieldsOf(value);
-  return (
-    isName(name) && typeof url === 'string' && passes(() => parseAddress(url)) && typeof cost === 'number'
-  );
-}
-
-export const isListOf = <T>(value: unknown, isItem: (item: unknown) => item is T): value is T[] =>
-  Array.isArray(value) && value.every(isItem);
-
-export function parseAdvertisement(url: string, value: unknown): Advertisement {
-  const { heads, defaultBranch, bases, members } = fieldsOf(value);
-  for (const [name, head] of Object.entries(fieldsOf(heads))) {
-    if (!isHeadName(name) || !isHead(head)) throw malformed(url, `head, ${JSON.stringify(name)}`);
-  }
-  if (!isListOf(bases, isHash) || !isListOf(members, isMember)) throw malformed(url, 'manifest');
-  if (defaultBranch !== undefined && !isName(defaultBranch)) throw malformed(url, 'default branch');
-  return { heads: fieldsOf(heads) as Record<string, Head>, defaultBranch, bases, members };
 }
 
 /** Blobs are named and sealed under a store's key, so they mean nothing to a store with another. */

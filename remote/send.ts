@@ -2,9 +2,9 @@ import { setImmediate } from 'node:timers/promises';
 import type { VersionStore } from '../dag/version-store.js';
 import type { Hash } from '../store/hash.js';
 import type { Meter, Moved } from './download.js';
+import { HashQueue } from './hash-queue.js';
 import { inBatches } from './parallel.js';
 import type { Remote, Upload } from './remote.js';
-import { HashQueue } from './scratch.js';
 
 const ASK_BATCH = 4096;
 /** In a push of fewer blobs than this, a small one costs less to send than to ask about. */
@@ -32,27 +32,15 @@ export interface Sending {
 
 /** Gives an upload the blobs that the other side lacks to have the heads. */
 export async function sendVersions(sending: Sending): Promise<Sent> {
-  const [structure, data] = [new HashQueue(), new HashQueue()];
+  const [structure, data, lacking] = [new HashQueue(), new HashQueue(), new HashQueue()];
   try {
     const { count, pruned } = await listBlobs(sending, structure, data);
     const isFew = !sending.isExact && structure.size + data.size < FEW_BLOBS;
-    const moved = { blobs: 0, bytes: 0 };
-    const queues: [HashQueue, 'data' | 'structure'][] = [
-      [data, 'data'],
-      [structure, 'structure'],
-    ];
-    const lacking = new HashQueue();
-    try {
-      for (const [queue, kind] of queues)
-        await findLacking(sending, queue, kind === 'structure', isFew, lacking);
-      await copy(sending, lacking, structure, moved);
-    } finally {
-      lacking.close();
-    }
-    return { ...moved, versions: count, pruned };
+    await findLacking(sending, data, isFew ? SMALL_RECORD_BYTES : 0, lacking);
+    await findLacking(sending, structure, isFew ? Infinity : 0, lacking);
+    return { ...(await copy(sending, lacking, structure)), versions: count, pruned };
   } finally {
-    structure.close();
-    data.close();
+    for (const queue of [structure, data, lacking]) queue.close();
   }
 }
 
@@ -96,17 +84,15 @@ async function listBlobs(
   }
 }
 
+/** A record under `cheapBytes` is sent without asking. */
 async function findLacking(
   { versions: { store }, upload, meter }: Sending,
   queue: HashQueue,
-  isStructure: boolean,
-  isFew: boolean,
+  cheapBytes: number,
   lacking: HashQueue,
 ): Promise<void> {
-  const isCheap = (hash: Hash): boolean => {
-    const length = isFew ? store.locate(hash)?.length : undefined;
-    return length !== undefined && (isStructure || length < SMALL_RECORD_BYTES);
-  };
+  const isCheap = (hash: Hash): boolean =>
+    cheapBytes > 0 && (store.locate(hash)?.length ?? Infinity) < cheapBytes;
   for (const batch of inBatches(ASK_BATCH, queue)) {
     const asked = batch.filter((hash) => !isCheap(hash));
     const missing = new Set(asked.length === 0 ? [] : await upload.missing(asked));
@@ -121,8 +107,8 @@ async function copy(
   { versions: { store, history }, upload, meter }: Sending,
   lacking: HashQueue,
   structure: HashQueue,
-  moved: Moved,
-): Promise<void> {
+): Promise<Moved> {
+  const moved = { blobs: 0, bytes: 0 };
   let nextTurn = TURN_BYTES;
   for (const hash of lacking) {
     const record = store.record(hash);
@@ -135,4 +121,5 @@ async function copy(
     nextTurn = moved.bytes + TURN_BYTES;
     await setImmediate();
   }
+  return moved;
 }

@@ -3,7 +3,7 @@ import type { Hash } from '../store/hash.js';
 import type { StoreKey } from '../store/keys.js';
 import type { Connector } from './connector.js';
 import { recordsIn } from './records.js';
-import type { Remote } from './remote.js';
+import { FULL_ANSWER_BYTES, type Remote } from './remote.js';
 
 /** Several remotes that may hold the same blobs. Each is asked only for what the cheaper ones could not give. */
 export class Sources {
@@ -17,7 +17,7 @@ export class Sources {
     this.#key = key;
   }
 
-  /** Leaves out the blobs that no remote has. If one that did not answer might have them, it throws. */
+  /** As `Remote.read`. If a remote that did not answer might have what the others lack, it throws. */
   read(hashes: Hash[]): Promise<Buffer> {
     return this.#collect(hashes, (remote, wanted) => remote.read(wanted));
   }
@@ -36,6 +36,7 @@ export class Sources {
       const bytes = await read(remote, wanted);
       const found = new Set(Array.from(recordsIn(bytes), ({ hash }) => hash));
       pieces.push(bytes);
+      if (bytes.length >= FULL_ANSWER_BYTES) return [];
       return wanted.filter((hash) => !found.has(hash));
     });
     return Buffer.concat(pieces);

@@ -1,4 +1,6 @@
 // What a store remembers of each remote's heads.
+
+import { namesUnder, versionsUnder } from '../dag/named-refs.js';
 import { REF } from '../dag/ref-names.js';
 import type { RefChange, Refs } from '../dag/refs.js';
 import type { VersionStore } from '../dag/version-store.js';
@@ -36,10 +38,7 @@ export class Tracking {
 
   /** The names of the branches, as `heads/BRANCH`. */
   branches(): string[] {
-    return Array.from(
-      this.#refs.list(this.#branches),
-      ({ name }) => REF.head + name.slice(this.#branches.length),
-    );
+    return Array.from(namesUnder(this.#refs, this.#branches), (branch) => REF.head + branch);
   }
 
   /** The changes that record these heads. An undefined one is gone, and its return as it was would be a replay. */
@@ -72,13 +71,10 @@ export interface KnownVersions extends Hold {
 /** A version that is merely in the store may be left over from an interrupted fetch, and lack its tree. */
 export function knownVersions(versions: VersionStore): KnownVersions {
   return versions.atomically(() => {
-    const ids = new Set<Hash>();
-    for (const kind of [REF.head, REF.tag, REF.remote]) {
-      for (const { value } of versions.refs.list(kind)) ids.add(value as Hash);
-    }
+    const ids = versionsUnder(versions.refs, [REF.head, REF.tag, REF.remote]);
     const ancestry = versions.history.ancestry(ids);
-    const reached = ancestry.ancestors([...ids]);
-    const tips = [...ancestry.headsOfAncestors([...ids])];
+    const reached = ancestry.ancestors(ids);
+    const tips = [...ancestry.headsOfAncestors(ids)];
     const pins = tips.map((id) => versions.pin('version', id));
     const release = (): void => {
       for (const pin of pins) pin.release();

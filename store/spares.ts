@@ -1,7 +1,8 @@
 import { join } from 'node:path';
 import { type Database, openDatabase, type Statement } from '../base/database.js';
-import { damageIn, isBlank, isDamage, pagedRows } from '../base/database-health.js';
+import { damageIn, isBlank, isDamage } from '../base/database-health.js';
 import { codeOf } from '../base/errors.js';
+import { pagedRows } from '../base/scratch-database.js';
 import type { EncodedBlob } from './blob-codec.js';
 import { type Hash, hashBytes } from './hash.js';
 import { RECORD_HEADER_BYTES, writeRecord } from './pack-format.js';

@@ -1,7 +1,7 @@
 // A store's directory, and the file that marks it as one.
 
 import { randomBytes } from 'node:crypto';
-import { chmodSync, existsSync, mkdirSync, readdirSync } from 'node:fs';
+import { chmodSync, existsSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { codeOf, reasonOf, unknownFormat, VarveError } from '../base/errors.js';
 import { syncPath } from '../base/files.js';
@@ -58,28 +58,43 @@ function checkPathLength(path: string): void {
   throw new VarveError('refused', message, 'keep the store at a shorter path, and name it with --store');
 }
 
-/** `fill` runs before the directory is marked as a store, so that a store is never half made. */
+/**
+ * Makes a store, or on failure nothing. `fill` runs before the directory is marked as one. Returns a way to take the
+ * store back, for a caller whose next step fails.
+ */
 export function createStoreDirectory(
   path: string,
   scheme: string,
   fill?: () => void,
   encryption?: WrappedKey,
-): void {
+): () => void {
   checkPathLength(path);
   checkVacant(path);
+  const didExist = existsSync(path);
   try {
-    if (!existsSync(path)) mkdirSync(path, { mode: 0o700 });
+    if (!didExist) mkdirSync(path, { mode: 0o700 });
     chmodSync(path, 0o700);
+    // Of two commands that race for the place, only one gets past this.
     mkdirSync(join(path, 'packs'));
   } catch (error) {
     const message = `cannot make the store ${path}: ${reasonOf(error)}`;
     throw new VarveError('io', message, 'choose a path in a directory that you can write to', error);
   }
-  fill?.();
-  const id = randomBytes(16).toString('hex');
-  const features = encryption ? { requires: [ENCRYPTION], encryption } : { requires: [] };
-  writeStoreDescription(path, { format: STORE_FORMAT, id, scheme, ...features });
-  syncPath(dirname(path));
+  const remove = (): void => {
+    const made = didExist ? readdirSync(path).map((name) => join(path, name)) : [path];
+    for (const part of made) rmSync(part, { recursive: true, force: true });
+  };
+  try {
+    fill?.();
+    const id = randomBytes(16).toString('hex');
+    const features = encryption ? { requires: [ENCRYPTION], encryption } : { requires: [] };
+    writeStoreDescription(path, { format: STORE_FORMAT, id, scheme, ...features });
+    syncPath(dirname(path));
+  } catch (error) {
+    remove();
+    throw error;
+  }
+  return remove;
 }
 
 /** Replaces every copy, so that an old passphrase opens none of them. */

@@ -1,5 +1,6 @@
 import { isDamage } from '../base/database-health.js';
 import { toVarveError } from '../base/errors.js';
+import { namesUnder } from '../dag/named-refs.js';
 import { REF } from '../dag/ref-names.js';
 import { hasBufferedChanges } from './claimed-branch.js';
 import type { Repository } from './repository.js';
@@ -11,8 +12,7 @@ const HARMLESS = ['in-use', 'no-space', 'not-found', 'unavailable'];
 /** Ends each branch that a crash left open as an unmount would: flushed, and with no unlinked file held. */
 export async function closeAbandonedBranches(repository: Repository): Promise<void> {
   const { refs } = repository;
-  for (const { name } of [...refs.list(REF.work)]) {
-    const branch = name.slice(REF.work.length);
+  for (const branch of [...namesUnder(refs, REF.work)]) {
     if (refs.get(REF.orphans + branch) === undefined && !hasBufferedChanges(repository, branch)) continue;
     try {
       await (await Workspace.open(repository, { branch })).close();

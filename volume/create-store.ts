@@ -1,10 +1,7 @@
-import { existsSync, readdirSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
 import { fromText } from '../base/bytes.js';
 import { FIRST_BRANCH, REF } from '../dag/ref-names.js';
 import type { StoreAccess } from '../dag/version-store.js';
 import { filesystemScheme } from '../scheme/filesystem/filesystem-scheme.js';
-import { isVacant } from '../store/store-directory.js';
 import { importDirectory } from './import-directory.js';
 import { Repository } from './repository.js';
 import type { ImportOptions } from './tree-import.js';
@@ -18,23 +15,9 @@ export interface FirstVersion extends Pick<ImportOptions, 'onProgress'> {
 
 /** Makes a store, or on failure nothing. Returns a way to take it back, for a caller whose next step fails. */
 export function createStore(access: StoreAccess, first?: FirstVersion): () => void {
-  const { path } = access;
-  const [didExist, wasVacant] = [existsSync(path), isVacant(path)];
-  const remove = (): void => {
-    const made = didExist ? readdirSync(path).map((name) => join(path, name)) : [path];
-    for (const part of made) rmSync(part, { recursive: true, force: true });
-  };
-  let isOurs = false;
-  try {
-    Repository.create(access, (repository) => {
-      isOurs = wasVacant;
-      if (first !== undefined) whileUnfinished(path, () => importFirst(repository, first));
-    });
-  } catch (error) {
-    if (isOurs) remove();
-    throw error;
-  }
-  return remove;
+  return Repository.create(access, (repository) => {
+    if (first !== undefined) whileUnfinished(access.path, () => importFirst(repository, first));
+  });
 }
 
 function importFirst(repository: Repository, { directory, author, ...options }: FirstVersion): void {

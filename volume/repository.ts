@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { now } from '../base/clock.js';
-import { unknownName } from '../dag/named-refs.js';
+import { namesUnder, unknownName } from '../dag/named-refs.js';
 import { FIRST_BRANCH, REF } from '../dag/ref-names.js';
 import type { OperationNote, RefChange } from '../dag/refs.js';
 import { openHealed } from '../dag/repair/heal.js';
@@ -32,8 +32,8 @@ export class Repository extends VersionStore {
     return attachRemotes(openHealed(access, () => new Repository(access, filesystemScheme)));
   }
 
-  /** Makes a store whose first branch is an empty directory, with no snapshots, and lets `fill` add to it. */
-  static create(access: StoreAccess, fill?: (repository: Repository) => void): void {
+  /** As `createStoreDirectory`. The first branch is an empty directory with no snapshots, which `fill` may add to. */
+  static create(access: StoreAccess, fill?: (repository: Repository) => void): () => void {
     const makeParts = (): void => {
       const repository = new Repository(access, filesystemScheme);
       try {
@@ -45,7 +45,7 @@ export class Repository extends VersionStore {
         repository.close();
       }
     };
-    createStoreDirectory(access.path, filesystemScheme.name, makeParts, access.key?.wrapped);
+    return createStoreDirectory(access.path, filesystemScheme.name, makeParts, access.key?.wrapped);
   }
 
   override commit(
@@ -78,8 +78,7 @@ export class Repository extends VersionStore {
   }
 
   override *bufferedBlobs(): Generator<Hash> {
-    for (const { name } of this.refs.list(REF.work)) {
-      const branch = name.slice(REF.work.length);
+    for (const branch of namesUnder(this.refs, REF.work)) {
       const directory = bufferDirectory(this.access, branch);
       if (existsSync(directory))
         yield* sharedChunks(directory, Number(this.refs.get(REF.flushed + branch) ?? 0));

@@ -1,20 +1,16 @@
 // A file that only takes up room, and is emptied when something else fills the disk. What is in memory can then
 // still be committed, and the store can still be opened, for which SQLite needs a few blocks.
 import { randomBytes } from 'node:crypto';
-import { constants, statfsSync, statSync, truncateSync } from 'node:fs';
+import { constants, statSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { codeOf, toVarveError } from '../base/errors.js';
 import { withFile, writeFully } from '../base/files.js';
+import { freeBytes } from '../store/collection/disk.js';
 
 const RESERVE_BYTES = 2 ** 20;
 const reservePath = (store: string): string => join(store, 'reserve');
 const reserved = (store: string): number | undefined =>
   statSync(reservePath(store), { throwIfNoEntry: false })?.size;
-
-function freeBytes(store: string): number {
-  const { bavail, bsize } = statfsSync(store);
-  return bavail * bsize;
-}
 
 /** Takes as much as there is. The bytes are random, since a filesystem may compress. */
 function fill(store: string, from: number): void {

@@ -1,5 +1,6 @@
-import { type Database, openDatabase } from '../../base/database.js';
+import type { Database } from '../../base/database.js';
 import { present, VarveError } from '../../base/errors.js';
+import { scratchDatabase } from '../../base/scratch-database.js';
 import { type Hash, isHash } from '../../store/hash.js';
 
 export interface AncestryEntry {
@@ -68,17 +69,9 @@ export class Batch {
   }
 
   #spill(): void {
-    // SQLite takes the empty path for an unlinked temporary file.
-    this.#scratch ??= openDatabase('', {
-      format: 1,
-      tables: 'CREATE TABLE entries (id TEXT, parents TEXT, generation INTEGER)',
-      synchronous: 'OFF',
-    });
+    this.#scratch ??= scratchDatabase('CREATE TABLE entries (id TEXT, parents TEXT, generation INTEGER)');
     const insert = this.#scratch.prepare('INSERT INTO entries VALUES (?, ?, ?)');
-    this.#scratch.transaction(() => {
-      for (const { id, parents, generation } of this.#held)
-        insert.run(id, JSON.stringify(parents), generation);
-    })();
+    for (const { id, parents, generation } of this.#held) insert.run(id, JSON.stringify(parents), generation);
     this.#held = [];
   }
 }

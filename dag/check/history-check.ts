@@ -1,5 +1,6 @@
 import type { Statement } from '../../base/database.js';
-import { damageIn, pagedRows } from '../../base/database-health.js';
+import { damageIn } from '../../base/database-health.js';
+import { pagedRows } from '../../base/scratch-database.js';
 import type { Findings } from '../../store/check/findings.js';
 import { type Hash, isHash, shortHash } from '../../store/hash.js';
 import { REF, refTarget } from '../ref-names.js';

@@ -1,6 +1,7 @@
 // Drops the trees of old versions. Their ids, parents and messages stay, so no history is rewritten.
 import type { Hash } from '../../store/hash.js';
 import type { Ancestry } from '../ancestry/ancestry.js';
+import { versionsUnder } from '../named-refs.js';
 import { REF } from '../ref-names.js';
 import type { Version } from '../version.js';
 import type { VersionStore } from '../version-store.js';
@@ -19,10 +20,6 @@ export interface PruneResult {
   /** Newest first. */
   pruned: Hash[];
   kept: number;
-}
-
-function tipsOf({ refs }: VersionStore, kinds: string[]): Hash[] {
-  return [...new Set(kinds.flatMap((kind) => [...refs.list(kind)].map(({ value }) => value as Hash)))];
 }
 
 /** Of every two versions. Where there are several, a merge goes on to theirs. */
@@ -59,9 +56,9 @@ function addKeptByRules(line: Iterable<Version>, rules: KeepRules, now: number, 
 
 /** Which versions the rules leave out. Whatever a ref names stays, as do the merge bases of branches. */
 export function planPrune(versions: VersionStore, rules: KeepRules, now: number = Date.now()): PruneResult {
-  const { history } = versions;
-  const branches = tipsOf(versions, [REF.head, REF.remote, REF.merging]);
-  const tips = [...new Set([...branches, ...tipsOf(versions, [REF.tag, REF.lent])])];
+  const { history, refs } = versions;
+  const branches = versionsUnder(refs, [REF.head, REF.remote, REF.merging]);
+  const tips = [...new Set([...branches, ...versionsUnder(refs, [REF.tag, REF.lent])])];
   const ancestry = history.ancestry(tips);
   function* unpruned(from: Hash[]): Generator<Version> {
     for (const id of ancestry.history(from)) if (!versions.isPruned(id)) yield history.read(id);
@@ -69,7 +66,7 @@ export function planPrune(versions: VersionStore, rules: KeepRules, now: number 
   const kept = new Set([...tips, ...(rules.needed ?? [])]);
   addMergeBases(ancestry, branches, kept);
   // A tag that no branch reaches has a line of history of its own.
-  for (const tip of new Set([...tipsOf(versions, [REF.head]), ...ancestry.headsOfAncestors(tips)])) {
+  for (const tip of new Set([...versionsUnder(refs, [REF.head]), ...ancestry.headsOfAncestors(tips)])) {
     addKeptByRules(unpruned([tip]), rules, now, kept);
   }
   const result: PruneResult = { pruned: [], kept: 0 };

@@ -8,10 +8,10 @@ export interface BlobSource {
   /** As in "fetched 3 blobs from NAME". */
   readonly name: string;
   /**
-   * Hands over the plain bytes of those that it has. They are stored under the name that they hash to, so a source
-   * needs no trust, and may give more than was asked. It is asked again while that brings more losses to light.
+   * Hands over the plain bytes of those that it has, of each batch before it takes the next, since what it gives can
+   * bring more losses to light. They are stored under the name that they hash to, so a source needs no trust.
    */
-  fetch(lost: Iterable<Hash>, keep: (bytes: Uint8Array) => void): Promise<void>;
+  fetch(lost: Iterable<Hash[]>, keep: (bytes: Buffer) => void): Promise<void>;
 }
 
 /** Another store on this machine. In an encrypted one, only the same key gives the same names. */
@@ -21,9 +21,11 @@ export function storeSource({ path, key }: StoreAccess): BlobSource {
     async fetch(lost, keep) {
       const store = openPart(path, ['index.db'], () => new PackStore(path, undefined, key));
       try {
-        for (const hash of lost) {
-          const bytes = unlessDamaged(() => store.get(hash));
-          if (bytes !== undefined) keep(bytes);
+        for (const batch of lost) {
+          for (const hash of batch) {
+            const bytes = unlessDamaged(() => store.get(hash));
+            if (bytes !== undefined) keep(bytes);
+          }
         }
       } finally {
         store.close();

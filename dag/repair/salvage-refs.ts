@@ -4,7 +4,8 @@
 import { join } from 'node:path';
 import Sqlite from 'better-sqlite3';
 import type { Database } from '../../base/database.js';
-import { damageIn, isBlank, scratchDatabase, unlessDamaged } from '../../base/database-health.js';
+import { damageIn, isBlank, unlessDamaged } from '../../base/database-health.js';
+import { scratchDatabase } from '../../base/scratch-database.js';
 import type { Scheme } from '../../scheme/scheme.js';
 import { openIndexDatabase } from '../../store/blob-index.js';
 import { type Hash, shortHash } from '../../store/hash.js';
@@ -15,11 +16,9 @@ import { type Ref, type RefCoding, refCoding } from '../ref-coding.js';
 import { checksumOf } from '../ref-file.js';
 import { DEFAULT_BRANCH_REF, FIRST_BRANCH, REF } from '../ref-names.js';
 import { copyPathOf } from '../ref-pair.js';
-import { decodeVersion, type Version } from '../version.js';
+import { type Version, versionIn } from '../version.js';
 import type { StoreAccess } from '../version-store.js';
 import { type OnMended, replaceRefFile } from './heal.js';
-
-const VERSION_START = '{"version":';
 
 function readRows(path: string, coding: RefCoding, refs: Map<string, string>): void {
   if (isBlank(path)) return;
@@ -112,12 +111,7 @@ class Recovery {
   }
 
   #version(id: Hash): Version | undefined {
-    return unlessDamaged(() => {
-      const bytes = this.#store.get(id);
-      return bytes.toString('latin1', 0, VERSION_START.length) === VERSION_START
-        ? decodeVersion(id, bytes)
-        : undefined;
-    });
+    return unlessDamaged(() => versionIn(id, this.#store.get(id)));
   }
 
   #findVersions(): void {

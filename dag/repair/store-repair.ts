@@ -6,7 +6,7 @@ import type { Scheme } from '../../scheme/scheme.js';
 import { BlobIndex } from '../../store/blob-index.js';
 import { type Meter, NO_METER } from '../../store/check/findings.js';
 import type { Depth } from '../../store/check/packs.js';
-import type { Hash } from '../../store/hash.js';
+import { type Hash, shortHash } from '../../store/hash.js';
 import { removeDatabase } from '../../store/repair/files.js';
 import { PackRepair } from '../../store/repair/pack-repair.js';
 import { rebuildIndex } from '../../store/repair/rebuild-index.js';
@@ -16,6 +16,7 @@ import { REF, refTarget } from '../ref-names.js';
 import { refFileProblems } from '../ref-pair.js';
 import type { StoreAccess, VersionStore } from '../version-store.js';
 import type { BlobSource } from './blob-source.js';
+import { fetchLost } from './fetch-lost.js';
 import { mendDescription, mendRefs, type OnMended, whenAlone } from './heal.js';
 import { salvageRefs } from './salvage-refs.js';
 
@@ -178,32 +179,19 @@ export class StoreRepair<Check extends StoreCheck> {
   }
 
   async #fetch({ findings }: Check, { store }: VersionStore): Promise<boolean> {
-    function* stillLost(): Generator<Hash> {
-      for (const hash of findings.lost()) if (!store.has(hash)) yield hash;
-    }
-    const countLost = (): number => {
-      let count = 0;
-      for (const _ of stillLost()) count++;
-      return count;
+    const isAnyLeft = (): boolean => {
+      for (const hash of findings.lost()) if (!store.has(hash)) return true;
+      return false;
     };
-    const atFirst = countLost();
-    let left = atFirst;
+    let hasFetched = false;
     for (const source of this.#options.sources ?? []) {
-      if (left === 0) break;
+      if (!isAnyLeft()) break;
       this.#meter.begin(`Fetching from ${source.name}`, 'blob');
-      try {
-        await source.fetch(stillLost(), (bytes) => {
-          store.put(bytes);
-          this.#meter.add(bytes.length);
-        });
-      } finally {
-        store.commit();
-      }
-      const before = left;
-      left = countLost();
-      if (left < before) this.#options.onMended(`fetched ${blobs(before - left)} from ${source.name}`);
+      const count = await fetchLost(store, source, findings.lost(), this.#meter);
+      if (count > 0) this.#options.onMended(`fetched ${blobs(count)} from ${source.name}`);
+      hasFetched ||= count > 0;
     }
-    return left < atFirst;
+    return hasFetched;
   }
 
   /** A branch whose newest version cannot be read takes no more snapshots, so it goes back to one that can. */
@@ -230,7 +218,8 @@ export class StoreRepair<Check extends StoreCheck> {
     for (const { name, value } of lost) {
       const branch = name.slice(REF.head.length);
       const after = unlessDamaged(() => ancestor(value as Hash)) ?? earlier(name);
-      const description = `moved branch ${branch} from the lost version ${value.slice(0, 12)} to ${after?.slice(0, 12) ?? 'no version'}`;
+      const target = after === undefined ? 'no version' : shortHash(after as Hash);
+      const description = `moved branch ${branch} from the lost version ${shortHash(value as Hash)} to ${target}`;
       versions.commit([{ name, before: value, after }], { kind: 'repair', description, branch });
       this.#options.onMended(description);
     }

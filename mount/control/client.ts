@@ -58,7 +58,14 @@ export class ControlClient {
       ),
     );
     createInterface({ input: socket })
-      .on('line', (line) => this.#receive(JSON.parse(line)))
+      .on('line', (line) => {
+        try {
+          this.#receive(JSON.parse(line));
+        } catch (error) {
+          // A daemon that is killed while it answers leaves half a line.
+          lose(error);
+        }
+      })
       .on('error', lose);
     // The line reader stops listening at the socket's end, and a write can still fail after that.
     socket.on('error', lose).on('close', () => lose());

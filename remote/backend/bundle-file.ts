@@ -4,7 +4,7 @@ import { closeSync, fstatSync, fsyncSync, openSync, renameSync, rmSync } from 'n
 import { dirname } from 'node:path';
 import { unknownFormat, VarveError } from '../../base/errors.js';
 import { readFully, syncPath, writeFully } from '../../base/files.js';
-import { fieldsOf, isCount } from '../remote.js';
+import { fieldsOf, isCount } from '../parse.js';
 import { type Backend, type ByteRange, MAX_OBJECT_BYTES, type ObjectInfo, type Tagged } from './backend.js';
 
 const MAGIC = 'VARVEBN';

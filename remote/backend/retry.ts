@@ -9,13 +9,20 @@ export interface Patience {
   readonly attempts: number;
   /** No new try starts once the first is this many milliseconds old. */
   readonly retryWithin: number;
+  /** Whether `ssh` may ask for a password. */
+  readonly mayPrompt: boolean;
 }
 
 /** For a transfer, which is worth waiting for. */
-export const PATIENT: Patience = { silence: 60_000, attempts: 6, retryWithin: 180_000 };
+export const PATIENT: Patience = { silence: 60_000, attempts: 6, retryWithin: 180_000, mayPrompt: true };
 
 /** For a program that is blocked in a read. It hears of a failure within one and a half times `silence`. */
-export const impatient = (silence: number): Patience => ({ silence, attempts: 3, retryWithin: silence / 2 });
+export const impatient = (silence: number): Patience => ({
+  silence,
+  attempts: 3,
+  retryWithin: silence / 2,
+  mayPrompt: false,
+});
 
 const FIRST_DELAY_MILLISECONDS = 100;
 

@@ -1,4 +1,4 @@
-import { fieldsOf, isCount, isListOf, malformed } from '../remote.js';
+import { fieldsOf, isCount, isListOf, malformed } from '../parse.js';
 import type { Connection } from '../wire/connection.js';
 import type { Backend, ByteRange, ObjectInfo, Tagged } from './backend.js';
 

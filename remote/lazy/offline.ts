@@ -8,7 +8,7 @@ import type { Store } from '../../store/store.js';
 import { Arrival } from '../arrival.js';
 import { Download, type Meter, type Moved } from '../download.js';
 import type { Fetcher } from '../fetcher.js';
-import { HashQueue } from '../scratch.js';
+import { HashQueue } from '../hash-queue.js';
 
 /** What every ref and every entry of the undo log points at. */
 function startingPoints({ refs }: VersionStore): { ids: Hash[]; roots: Hash[] } {

@@ -1,6 +1,6 @@
+import { scratchDatabase } from '../../base/scratch-database.js';
 import { type Hash, hashAt, hashBytes } from '../../store/hash.js';
 import type { Backend } from '../backend/backend.js';
-import { scratchDatabase } from '../scratch.js';
 import { damagedSegment, type IndexEntry, readSegment, type Segment, writeSegment } from './segment.js';
 
 type Row = [hash: Buffer, pack: string, offset: number, length: number];

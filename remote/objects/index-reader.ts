@@ -1,8 +1,8 @@
 import { present } from '../../base/errors.js';
+import { scratchDatabase } from '../../base/scratch-database.js';
 import type { Hash } from '../../store/hash.js';
 import type { Backend } from '../backend/backend.js';
 import { inParallel } from '../parallel.js';
-import { scratchDatabase } from '../scratch.js';
 import {
   damagedSegment,
   entryAt,

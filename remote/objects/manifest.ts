@@ -7,24 +7,21 @@ import type { StoreKey } from '../../store/keys.js';
 import { readRecordHeader } from '../../store/pack-format.js';
 import type { Backend, Tagged } from '../backend/backend.js';
 import { backoff } from '../backend/retry.js';
-import { makeRecord, openRecord } from '../records.js';
 import {
-  type Advertisement,
-  checkKey,
   fieldsOf,
   isCount,
   isHeadName,
   isId,
   isListOf,
   malformed,
-  noRemoteAt,
   parseAdvertisement,
   parseDescription,
-  type RemoteDescription,
-} from '../remote.js';
+} from '../parse.js';
+import { makeRecord, openRecord } from '../records.js';
+import { type Advertisement, checkKey, noRemoteAt, type RemoteDescription } from '../remote.js';
 import { isSegment, newName, type Segment } from './segment.js';
 
-export const MANIFEST = 'manifest';
+const MANIFEST = 'manifest';
 const MAX_SWAPS = 40;
 
 /** A head that a push deleted or replaced by force. Lazy clones may still read it. */

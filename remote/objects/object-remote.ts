@@ -95,7 +95,7 @@ export class ObjectRemote implements Remote {
     read: (entries: IndexEntry[], harvest: Harvest) => Promise<void>,
   ): Promise<Buffer> {
     const harvest = new Harvest();
-    const wanted = (): Hash[] => hashes.filter((hash) => !harvest.records.has(hash));
+    const wanted = (): Hash[] => (harvest.isFull ? [] : hashes.filter((hash) => !harvest.records.has(hash)));
     await this.#untilDone(async () => {
       // A blob that is damaged in one pack may have been pushed again in another.
       for (const isThorough of [false, true]) {

@@ -2,9 +2,10 @@ import { VarveError } from '../../base/errors.js';
 import type { BlobCodec } from '../../store/blob-codec.js';
 import type { Hash } from '../../store/hash.js';
 import type { Backend, ByteRange } from '../backend/backend.js';
-import { inParallel } from '../parallel.js';
+import { inBatchesWeighing, inParallel } from '../parallel.js';
 import { ReadAhead } from '../read-ahead.js';
 import { intactRecords, joinRecords, openRecord } from '../records.js';
+import { FULL_ANSWER_BYTES } from '../remote.js';
 import { type IndexEntry, packObject } from './segment.js';
 
 const PARALLEL_READS = 8;
@@ -50,6 +51,10 @@ export class Harvest {
   /** The first failure of a site, which matters only if a blob is found nowhere else. */
   failure: VarveError | undefined;
 
+  get isFull(): boolean {
+    return [...this.records.values()].reduce((sum, { length }) => sum + length, 0) >= FULL_ANSWER_BYTES;
+  }
+
   joined(): Buffer {
     return Buffer.concat([...this.records.values(), ...this.neighbours]);
   }
@@ -67,22 +72,12 @@ export class PackReader {
     this.#codec = codec;
   }
 
+  /** Stops once the harvest is full. */
   async read(entries: IndexEntry[], harvest: Harvest): Promise<void> {
-    const isWanted = ({ hash }: IndexEntry): boolean => !harvest.records.has(hash);
-    await inParallel(PARALLEL_READS, runsOf(entries), (run) =>
-      this.#trySites(harvest, async (site) => {
-        if (!run.entries.some(isWanted)) return true;
-        const bytes = await (await site.backend()).read(packObject(run.pack), {
-          offset: run.offset,
-          length: run.length,
-        });
-        for (const { hash, offset, length } of run.entries.filter(isWanted)) {
-          const record = bytes?.subarray(offset - run.offset).subarray(0, length);
-          if (record && openRecord(this.#codec(), hash, record)) harvest.records.set(hash, record);
-        }
-        return !run.entries.some(isWanted);
-      }),
-    );
+    for (const batch of inBatchesWeighing(FULL_ANSWER_BYTES, entries, ({ length }) => length)) {
+      if (harvest.isFull) return;
+      await inParallel(PARALLEL_READS, runsOf(batch), (run) => this.#readRun(run, harvest));
+    }
   }
 
   readAround(entry: IndexEntry, limit: number, harvest: Harvest): Promise<void> {
@@ -93,6 +88,20 @@ export class PackReader {
       for (const bytes of found.around)
         harvest.neighbours.push(joinRecords(intactRecords(this.#codec(), bytes)));
       return true;
+    });
+  }
+
+  #readRun(run: Run, harvest: Harvest): Promise<void> {
+    const isWanted = ({ hash }: IndexEntry): boolean => !harvest.records.has(hash);
+    return this.#trySites(harvest, async (site) => {
+      if (!run.entries.some(isWanted)) return true;
+      const range = { offset: run.offset, length: run.length };
+      const bytes = await (await site.backend()).read(packObject(run.pack), range);
+      for (const { hash, offset, length } of run.entries.filter(isWanted)) {
+        const record = bytes?.subarray(offset - run.offset).subarray(0, length);
+        if (record && openRecord(this.#codec(), hash, record)) harvest.records.set(hash, record);
+      }
+      return !run.entries.some(isWanted);
     });
   }
 

@@ -5,7 +5,7 @@ import { VarveError } from '../../base/errors.js';
 import { HASH_BYTES, type Hash, hashAt, isHash } from '../../store/hash.js';
 import { type BlobLocation, isRecordLength } from '../../store/pack-format.js';
 import type { Backend } from '../backend/backend.js';
-import { fieldsOf, isCount, isId } from '../remote.js';
+import { fieldsOf, isCount, isId } from '../parse.js';
 
 export const SLOT_BYTES = 56;
 /** Slots in each object of a segment but its last. */

@@ -1,6 +1,7 @@
 // The keys that a store or a bare remote trusts: a text file of `KEY NAME` lines, and one `owner KEY`.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { savedText } from '../../base/bytes.js';
 import { codeOf, VarveError } from '../../base/errors.js';
 import { replaceFile } from '../../base/files.js';
 import { Identity, isPublicKey } from './identity.js';
@@ -16,7 +17,7 @@ const pathIn = (directory: string): string => join(directory, 'peers');
 function readList(directory: string): { owner: string | undefined; peers: Peer[] } {
   let text: string;
   try {
-    text = readFileSync(pathIn(directory), 'utf8');
+    text = savedText(readFileSync(pathIn(directory)));
   } catch (error) {
     if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return { owner: undefined, peers: [] };
     throw error;

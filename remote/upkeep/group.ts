@@ -4,6 +4,7 @@ import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { VarveError } from '../../base/errors.js';
 import { Lock } from '../../base/lock.js';
+import { shellWord } from '../../base/shell-word.js';
 import type { StoreAccess } from '../../dag/version-store.js';
 import { readStoreDescription } from '../../store/store-directory.js';
 import type { ObjectInfo } from '../backend/backend.js';
@@ -170,7 +171,7 @@ export async function gather(
   for (const entry of entries.values()) {
     try {
       if (!connector.mayFollow(first.url, entry.url)) {
-        const hint = `add it with \`varve remote add ${entry.name} ${entry.url}\``;
+        const hint = `add it with \`varve remote add ${shellWord(entry.name)} ${shellWord(entry.url)}\``;
         throw new VarveError(
           'not-found',
           `${first.name} shares its packs with ${entry.url}, which is not a remote here`,

@@ -3,10 +3,10 @@ import { decodeVersion, type Version } from '../../dag/version.js';
 import type { BlobCodec } from '../../store/blob-codec.js';
 import { type Hash, shortHash } from '../../store/hash.js';
 import type { Store } from '../../store/store.js';
+import type { HashQueue } from '../hash-queue.js';
 import type { Catalog } from '../objects/catalog.js';
 import { prunedMark } from '../objects/object-upload.js';
 import { openRecord } from '../records.js';
-import type { HashQueue } from '../scratch.js';
 import type { Group } from './group.js';
 
 /** A remote's blobs as a store that cannot be changed, so that a Scheme can read them. */

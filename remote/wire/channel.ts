@@ -2,7 +2,7 @@
 import type { Readable, Writable } from 'node:stream';
 import { NO_BYTES } from '../../base/bytes.js';
 import { MAX_OBJECT_BYTES } from '../backend/backend.js';
-import { fieldsOf } from '../remote.js';
+import { fieldsOf } from '../parse.js';
 
 export const PROTOCOL = 1;
 const MARKER = 'VRV\0';

@@ -1,7 +1,8 @@
+import { shellWord } from '../../base/shell-word.js';
 import type { RemoteSettings } from '../../dag/remote-settings.js';
 import type { PathAddress, SshAddress } from '../address.js';
-import { PATIENT, type Patience, Retrier } from '../backend/retry.js';
-import { fieldsOf } from '../remote.js';
+import { type Patience, Retrier } from '../backend/retry.js';
+import { fieldsOf } from '../parse.js';
 import { Identity } from '../trust/identity.js';
 import { PROTOCOL } from './channel.js';
 import { type Answer, ServerProcess } from './server-process.js';
@@ -9,10 +10,8 @@ import { type Answer, ServerProcess } from './server-process.js';
 /** What a reader signs to be let in. */
 export const admission = (challenge: string, path: string): unknown[] => ['varve reader 1', challenge, path];
 
-const shellQuoted = (word: string): string => `'${word.replaceAll("'", `'\\''`)}'`;
-
 /** The path travels inside the protocol, so the host's shell sees only the program's name. */
-export function sshCommand(
+function sshCommand(
   { user, host, port }: SshAddress,
   settings: RemoteSettings,
   mayPrompt: boolean,
@@ -22,7 +21,7 @@ export function sshCommand(
     ...(user === undefined ? [] : ['-l', user]),
     ...(port === undefined ? [] : ['-p', port]),
   ];
-  return [...settings.ssh, '-T', ...options, '--', host, `${shellQuoted(settings.remoteProgram)} serve`];
+  return [...settings.ssh, '-T', ...options, '--', host, `${shellWord(settings.remoteProgram)} serve`];
 }
 
 export interface Session {
@@ -66,7 +65,7 @@ export class Connection {
     const { patience } = this.#retrier;
     const command =
       address.kind === 'ssh'
-        ? sshCommand(address, this.#settings, patience.attempts === PATIENT.attempts)
+        ? sshCommand(address, this.#settings, patience.mayPrompt)
         : [...this.#settings.program, 'serve'];
     const server = new ServerProcess(address.url, command, patience.silence);
     this.#server = server;

@@ -2,7 +2,9 @@
 import { VarveError } from '../../base/errors.js';
 import { type Hash, isHash } from '../../store/hash.js';
 import type { Backend, ObjectInfo } from '../backend/backend.js';
-import { isCount, isListOf } from '../remote.js';
+import { inBatchesWeighing } from '../parallel.js';
+import { isCount, isListOf } from '../parse.js';
+import { FULL_ANSWER_BYTES } from '../remote.js';
 
 export interface Reply {
   result?: unknown;
@@ -33,6 +35,15 @@ export function expect<T>(value: unknown, isRight: (value: unknown) => value is 
 
 export const isHashes = (value: unknown): value is Hash[] => isListOf(value, isHash);
 export const isText = (value: unknown): value is string => typeof value === 'string';
+
+/** The answer to `readBlobs`. */
+export function blobsReply(hashes: unknown, recordsOf: (hash: Hash) => Buffer[]): Reply {
+  function* records(): Generator<Buffer> {
+    for (const hash of expect(hashes, isHashes)) yield Buffer.concat(recordsOf(hash));
+  }
+  const [first = []] = inBatchesWeighing(FULL_ANSWER_BYTES, records(), ({ length }) => length);
+  return { body: Buffer.concat(first) };
+}
 
 /** A bare remote or a bundle. */
 export function serveObjects(backend: Backend): Served {

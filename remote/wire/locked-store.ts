@@ -7,7 +7,7 @@ import { Refs } from '../../dag/refs.js';
 import { BlobIndex } from '../../store/blob-index.js';
 import { type Hash, isHash } from '../../store/hash.js';
 import { PackDirectory } from '../../store/pack-directory.js';
-import { expect, type Handlers, isHashes, type Served } from './handlers.js';
+import { blobsReply, expect, type Handlers, isHashes, type Served } from './handlers.js';
 
 export function serveLocked(path: string): Served {
   const refs = new Refs(join(path, 'refs.db'));
@@ -28,7 +28,7 @@ export function serveLocked(path: string): Served {
         result: { sealed: value === undefined ? rows : [...rows, { name: DEFAULT_BRANCH_REF, value }] },
       };
     },
-    readBlobs: ([hashes]) => ({ body: Buffer.concat(expect(hashes, isHashes).flatMap(recordsOf)) }),
+    readBlobs: ([hashes]) => blobsReply(hashes, recordsOf),
     readAround: ([hash]) => ({ body: Buffer.concat(recordsOf(expect(hash, isHash))) }),
     missing: ([hashes]) => ({ result: expect(hashes, isHashes).filter((hash) => !index.has(hash)) }),
     keepFor: () => ({}),

@@ -6,20 +6,9 @@ import { type Hash, isHash } from '../../store/hash.js';
 import type { StoreKey } from '../../store/keys.js';
 import { PackBuilder } from '../objects/pack-builder.js';
 import { Tasks } from '../parallel.js';
+import { fieldsOf, isHeadName, isListOf, malformed, parseAdvertisement, parseDescription } from '../parse.js';
 import { intactRecords, joinRecords } from '../records.js';
-import {
-  type Advertisement,
-  checkKey,
-  fieldsOf,
-  isHeadName,
-  isListOf,
-  malformed,
-  parseAdvertisement,
-  parseDescription,
-  type Remote,
-  type RemoteDescription,
-  type Upload,
-} from '../remote.js';
+import { type Advertisement, checkKey, type Remote, type RemoteDescription, type Upload } from '../remote.js';
 import type { Connection } from './connection.js';
 import type { Answer, ServerProcess } from './server-process.js';
 

@@ -1,7 +1,7 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { fromWire, reasonOf, VarveError, type WireError } from '../../base/errors.js';
 import { unreachable } from '../backend/backend.js';
-import { fieldsOf } from '../remote.js';
+import { fieldsOf } from '../parse.js';
 import { Garbled, MessageWriter, readMessages } from './channel.js';
 
 const TICK_MILLISECONDS = 250;

@@ -5,7 +5,7 @@ import { toWire, unknownFormat, VarveError } from '../../base/errors.js';
 import { isStore, readStoreDescription } from '../../store/store-directory.js';
 import { localBackend } from '../connector.js';
 import { Tasks } from '../parallel.js';
-import { isId, isListOf } from '../remote.js';
+import { isId, isListOf } from '../parse.js';
 import { isSignedBy } from '../trust/identity.js';
 import { trustedKeys } from '../trust/peers.js';
 import { Garbled, type Message, MessageWriter, PROTOCOL, readMessages } from './channel.js';

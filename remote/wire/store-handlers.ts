@@ -7,12 +7,13 @@ import type { StoreDescription } from '../../store/store-directory.js';
 import { DirectoryBackend } from '../backend/directory.js';
 import { lendVersions } from '../lazy/loans.js';
 import { packObject } from '../objects/segment.js';
+import { isCount, isId } from '../parse.js';
 import { ReadAhead } from '../read-ahead.js';
-import { type Advertisement, type Head, isCount, isId, REMOTE_FORMAT } from '../remote.js';
+import { type Advertisement, type Head, REMOTE_FORMAT } from '../remote.js';
 import { knownVersions } from '../tracking.js';
 import { signHead } from '../trust/heads.js';
 import { Identity } from '../trust/identity.js';
-import { expect, type Handlers, isHashes, isText, type Served } from './handlers.js';
+import { blobsReply, expect, type Handlers, isHashes, isText, type Served } from './handlers.js';
 import { serveLocked } from './locked-store.js';
 import { type MoveHeads, StoreIntake } from './store-intake.js';
 
@@ -80,11 +81,7 @@ export function serveStore(
         return { result: advertise(versions, id, isSigned === true) };
       });
     },
-    readBlobs: ([hashes]) => ({
-      body: Buffer.concat(
-        expect(hashes, isHashes).flatMap((hash) => recordIfIntact(opened().versions, hash)),
-      ),
-    }),
+    readBlobs: ([hashes]) => blobsReply(hashes, (hash) => recordIfIntact(opened().versions, hash)),
     async readAround([wanted, limit]) {
       const { versions } = opened();
       const hash = expect(wanted, isHash);

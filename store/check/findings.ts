@@ -1,5 +1,5 @@
 import type { Database, Statement } from '../../base/database.js';
-import { pagedRows, scratchDatabase } from '../../base/database-health.js';
+import { pagedRows, scratchDatabase } from '../../base/scratch-database.js';
 import { type Hash, hashAt, hashBytes } from '../hash.js';
 
 export type Part =

@@ -3,6 +3,7 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { damageIn } from '../../base/database-health.js';
 import { Lock } from '../../base/lock.js';
+import { namesUnder } from '../../dag/named-refs.js';
 import { REF } from '../../dag/ref-names.js';
 import { surveyBuffer } from '../../extents/survey.js';
 import type { Findings } from '../../store/check/findings.js';
@@ -27,8 +28,7 @@ export function lockBranch({ access, refs }: Repository, branch: string): IdleBr
 
 /** Holds each branch's lock until the next is asked for. */
 export function* idleBuffers(repository: Repository): Generator<IdleBranch> {
-  for (const { name } of repository.refs.list(REF.work)) {
-    const branch = name.slice(REF.work.length);
+  for (const branch of namesUnder(repository.refs, REF.work)) {
     const idle = hasBufferedChanges(repository, branch) ? lockBranch(repository, branch) : undefined;
     if (idle === undefined) continue;
     try {

@@ -1,6 +1,6 @@
 import { toBuffer } from '../../base/bytes.js';
-import { pagedRows } from '../../base/database-health.js';
 import { codeOf, reasonOf } from '../../base/errors.js';
+import { pagedRows } from '../../base/scratch-database.js';
 import { type CheckOptions, type Inspection, StoreCheck } from '../../dag/check/store-check.js';
 import { REF } from '../../dag/ref-names.js';
 import { checkStore, type StoreAccess } from '../../dag/version-store.js';

@@ -1,10 +1,11 @@
 import { VarveError } from '../../base/errors.js';
 import { didYouMean } from '../../base/spelling.js';
-import { checkNewName, namesUnder, newBranch } from '../../dag/named-refs.js';
+import { checkNewName, namesUnder, newBranch, remoteBranchesNamed } from '../../dag/named-refs.js';
 import { DEFAULT_BRANCH_REF, REF } from '../../dag/ref-names.js';
 import type { RefChange } from '../../dag/refs.js';
 import { resolveRevision } from '../../dag/revision.js';
 import type { Hash } from '../../store/hash.js';
+import { checkNotMerging } from '../merging/pending-merge.js';
 import type { Repository } from '../repository.js';
 import type { Command } from './command.js';
 
@@ -24,7 +25,7 @@ export interface SwitchResult {
 
 /** For a name that is not a branch: the one remote branch that it can be made from. */
 function remoteSource({ refs }: Repository, name: string): string {
-  const sources = [...namesUnder(refs, REF.remote)].filter((each) => each.replace(/^[^/]*\//, '') === name);
+  const sources = remoteBranchesNamed(refs, name);
   const [source] = sources;
   if (source !== undefined && sources.length === 1) return REF.remote + source;
   const isVersion = [REF.tag, REF.remote].some((prefix) => refs.get(prefix + name) !== undefined);
@@ -37,10 +38,7 @@ function remoteSource({ refs }: Repository, name: string): string {
 
 /** The old branch goes back to its head. One that has none keeps its files, since nothing else holds them. */
 function takeAlong(repository: Repository, branch: string, name: string): RefChange[] {
-  if (repository.refs.get(REF.merging + branch) !== undefined) {
-    const hint = 'finish it with `varve snapshot`, or drop it with `varve merge --abort`';
-    throw new VarveError('refused', `a merge is under way on branch ${branch}`, hint);
-  }
+  checkNotMerging(repository, branch);
   const [head, root] = [repository.head(branch), repository.workingRoot(branch)];
   const left = head === undefined ? root : repository.rootOf(head);
   const reset = left === root ? [] : [{ name: REF.work + branch, before: root, after: left }];

@@ -25,7 +25,7 @@ export interface Item extends Record<Role, Spot | undefined> {
   cycle?: Item[];
 }
 
-export function survivorOf(item: Item): Item {
+function survivorOf(item: Item): Item {
   return item.joined === undefined ? item : survivorOf(item.joined);
 }
 

@@ -1,14 +1,8 @@
-// Working sets that may outgrow memory.
-import Sqlite from 'better-sqlite3';
-import type { Database, Statement } from '../base/database.js';
+import type { Statement } from '../base/database.js';
+import { scratchDatabase } from '../base/scratch-database.js';
 import { type Hash, hashAt, hashBytes } from '../store/hash.js';
 
 const PAGE_ROWS = 1000;
-
-/** A database that spills to a temporary file, and is gone once it is closed. It is one long transaction. */
-export function scratchDatabase(tables: string): Database {
-  return new Sqlite('').exec(`PRAGMA journal_mode = OFF; PRAGMA cache_size = -32768; BEGIN; ${tables}`);
-}
 
 /** Hashes in the order in which they were first added. Ones added during an iteration are met by it. */
 export class HashQueue {
@@ -42,11 +36,8 @@ export class HashQueue {
   *reversed(): Generator<Hash> {
     for (let end = this.size; end > 0; end -= PAGE_ROWS) {
       const start = Math.max(0, end - PAGE_ROWS);
-      for (const row of this.#page
-        .all(start)
-        .slice(0, end - start)
-        .reverse())
-        yield hashAt(row);
+      const rows = this.#page.all(start).slice(0, end - start);
+      for (const row of rows.reverse()) yield hashAt(row);
     }
   }
 
