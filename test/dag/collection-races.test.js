@@ -1,12 +1,12 @@
 // Another connection acts at an exact step of a collection, as another process might.
 import assert from 'node:assert/strict';
-import { execFileSync, spawnSync } from 'node:child_process';
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import Sqlite from 'better-sqlite3';
 import { collect } from '#varve/dag/collection/collect.js';
+import { Findings, NO_METER } from '#varve/store/check/findings.js';
 import { checkPacks } from '#varve/store/check/packs.js';
 import { excludeCollection } from '#varve/store/exclude-collection.js';
 import { LOCK } from '#varve/store/store-locks.js';
@@ -27,9 +27,9 @@ function fill(store) {
 
 /** Runs `scenario` once for each step of a collection, with a way to collect and act at that step. */
 async function atEachStep(t, scenario) {
-  const seen = new Set();
+  const [seen, directory] = [new Set(), scratch(t)];
   for (let [at, isReached] = [0, true]; isReached; at++) {
-    const [store, reopen] = listStores(t, scratch(t));
+    const [store, reopen] = listStores(t, fs.mkdtempSync(`${directory}/`));
     isReached = false;
     const collectAnd = async (act) => {
       let count = 0;
@@ -152,6 +152,9 @@ test('a collection waits for a check, and for a command', async (t) => {
   const other = reopen();
   const { root } = other.history.read(old);
   const command = other.store.locks.share(LOCK.commands);
+  // The collector speaks of a command only after two seconds.
+  const now = performance.now.bind(performance);
+  t.mock.method(performance, 'now', () => 20 * now());
   const onWait = async (what) => {
     await sleep(1);
     if (what === 'collection') {
@@ -165,42 +168,41 @@ test('a collection waits for a check, and for a command', async (t) => {
   assert.equal(store.readAll(root), 2);
 });
 
-const KILLED = `
-  import { collect } from '#varve/dag/collection/collect.js';
-  import { ListStore } from './test/support/list-store.js';
-  let [path, left] = process.argv.slice(1);
-  const onStep = () => left-- == 0 && process.kill(process.pid, 'SIGKILL');
-  await collect(new ListStore(path), { expireNow: true, onStep });`;
+/** Collects, and gives a copy of the store's files at each step, which is what a kill there would leave. */
+async function collectWithCopies(t, store) {
+  const [directory, copies] = [scratch(t), []];
+  // By another process, since closing a file here would drop SQLite's locks on it.
+  const onStep = () => {
+    copies.push(join(directory, `${copies.length}`));
+    execFileSync('cp', ['-a', store.access.path, copies.at(-1)]);
+  };
+  return { ...(await collect(store, { ...NOW, onStep })), copies };
+}
 
 test('a kill at any step loses nothing, and the next run finishes the work', async (t) => {
-  let steps = 0;
-  for (let signal = 'SIGKILL'; signal === 'SIGKILL'; steps++) {
-    const [store, reopen] = listStores(t, scratch(t));
-    const { old, live } = fill(store);
-    const oldRoot = store.history.read(old).root;
-    const cwd = join(import.meta.dirname, '../..');
-    const child = spawnSync(
-      process.execPath,
-      ['--input-type=module', '-e', KILLED, store.access.path, steps],
-      { cwd },
-    );
-    ({ signal } = child);
-    assert.equal(child.stderr.toString(), '');
+  const [original] = listStores(t, scratch(t));
+  const { old, live } = fill(original);
+  const oldRoot = original.history.read(old).root;
+  const { copies } = await collectWithCopies(t, original);
+  for (const path of copies) {
+    const store = new ListStore(path);
     assert.equal(store.readAll(live), 3);
     if (store.store.isIndexed(old)) assert.equal(store.readAll(oldRoot), 2);
     // Whatever is left of the dead blobs is safe to build on.
     assert.equal(store.readAll(store.set('work/again', store.tree(DEAD))), 6);
     store.set('work/again', undefined);
     fs.writeFileSync(join(store.access.path, 'packs', `${'a'.repeat(32)}.pack.tmp`), 'a dead draft');
-    await collect(reopen(), NOW);
+    const next = new ListStore(path);
+    await collect(next, NOW).finally(() => next.close());
     assert.equal(store.readAll(live), 3);
     assert.deepEqual([store.packFiles.length, Math.floor(store.packBytes / 4096)], [1, 3]);
+    store.close();
   }
-  assert.ok(steps > 12, `${steps}`);
+  assert.ok(copies.length > 11, `${copies.length}`);
 });
 
 test('with no room to copy a pack, it is cut down in steps, and a kill at any of them loses nothing', async (t) => {
-  const [disk, kills] = [join(scratch(t), 'disk'), scratch(t)];
+  const disk = join(scratch(t), 'disk');
   fs.mkdirSync(disk);
   execFileSync('mount', ['-t', 'tmpfs', '-o', 'size=16m', 'tmpfs', disk]);
   const store = ListStore.create(join(disk, 'store'));
@@ -215,18 +217,15 @@ test('with no room to copy a pack, it is cut down in steps, and a kill at any of
   );
   const { bavail, bsize } = fs.statfsSync(disk);
   fs.writeFileSync(join(disk, 'filler'), Buffer.alloc(bavail * bsize - 1.5 * 2 ** 20));
-  let count = 0;
-  // A copy of the files at a step is what a kill there would leave.
-  const onStep = () => execFileSync('cp', ['-a', store.access.path, join(kills, `${count++}`)]);
-  const { writtenPacks } = await collect(store, { ...NOW, onStep }).finally(() => store.close());
+  const { writtenPacks, copies } = await collectWithCopies(t, store).finally(() => store.close());
   assert.ok(writtenPacks > 1);
-  while (count-- > 0) {
-    const killed = new ListStore(join(kills, `${count}`));
+  for (const path of copies) {
+    const killed = new ListStore(path);
     assert.equal(killed.readAll(root), 18);
-    const findings = [];
-    const sink = { scratch: new Sqlite(''), report: (_, problem) => findings.push(problem) };
-    checkPacks(killed.access, sink, false, { begin() {}, add() {} });
-    assert.deepEqual(findings, []);
+    const findings = new Findings();
+    checkPacks(killed.access, findings, 'data', NO_METER);
+    assert.deepEqual([...findings.problems()], []);
+    findings.close();
     await collect(killed, NOW);
     assert.deepEqual([killed.readAll(root), Math.floor(killed.packBytes / 2 ** 17)], [18, 18]);
     killed.close();

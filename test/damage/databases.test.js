@@ -5,20 +5,9 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { isDamage } from '#varve/base/database-health.js';
 import { resolveRevision } from '#varve/dag/revision.js';
+import { withRepository } from '../support/repository.js';
 import { scratch } from '../support/varve.js';
-import {
-  Author,
-  check,
-  copyOf,
-  dice,
-  filesIn,
-  HARMS,
-  makeSample,
-  ROUNDS,
-  reading,
-  repair,
-  SEED,
-} from './sample.js';
+import { Author, check, copyOf, dice, filesIn, HARMS, makeSample, ROUNDS, repair, SEED } from './sample.js';
 
 const contentOf = (tree, path) => Buffer.concat([...tree.read(tree.resolve(path))]);
 
@@ -27,7 +16,7 @@ async function readsRight(access, { files, versions }) {
   try {
     const author = await Author.open(access);
     await author.flush().finally(() => author.close());
-    reading(access, (repository) => {
+    withRepository(access, (repository) => {
       assert.equal(resolveRevision(repository.revisions('main'), 'main~1'), versions[0].id);
       assert.equal(repository.head('side'), versions[0].id);
       const tree = repository.tree(repository.workingRoot('main'));

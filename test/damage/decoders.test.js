@@ -17,7 +17,7 @@ import { PackScan } from '#varve/store/repair/pack-scan.js';
 import { readSettings } from '#varve/store/settings.js';
 import { readStoreDescription } from '#varve/store/store-directory.js';
 import { aclForMode, aclPermissions } from '#varve/volume/posix/acl.js';
-import { seededBytes } from '../model/chooser.js';
+import { seededBytes } from '../support/seeded-bytes.js';
 import { scratch } from '../support/varve.js';
 import { fuzz } from './fuzz.js';
 

@@ -4,8 +4,9 @@ import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { subkey } from '#varve/store/keys.js';
 import { newKey } from '#varve/store/passphrase.js';
+import { withRepository } from '../support/repository.js';
 import { scratch } from '../support/varve.js';
-import { filesIn, flip, makeSample, reading, repair, spoilBlob } from './sample.js';
+import { filesIn, flip, makeSample, repair, spoilBlob } from './sample.js';
 
 for (const loss of ['a byte of the buffer', 'the state under the buffer']) {
   test(`a repair leaves nothing plain in an encrypted store that lost ${loss}`, async (t) => {
@@ -17,7 +18,7 @@ for (const loss of ['a byte of the buffer', 'the state under the buffer']) {
     else {
       spoilBlob(
         access,
-        reading(access, (repository) => repository.workingRoot('main')),
+        withRepository(access, (repository) => repository.workingRoot('main')),
       );
       for (const path of paths()) if (path.includes('spare.db')) fs.rmSync(path);
     }

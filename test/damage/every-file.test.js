@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { scratch, TestVolume, varve } from '../support/varve.js';
+import { scratch, TestVolume, unmountHere, varve } from '../support/varve.js';
 import {
   assertClean,
   check,
@@ -39,7 +39,7 @@ async function endure(sample, volume, name, harm, roll) {
   const first = varve(['mount', volume.directory, '--store', access.path]);
   if (first.status === 0) {
     const seen = readAll(volume, sample);
-    volume.unmount();
+    await unmountHere(volume.directory);
     if (!isPack && !isIndex) assert.deepEqual(seen, [NOTHING, NOTHING, NOTHING]);
     if (isPack)
       assert.deepEqual(
@@ -75,11 +75,11 @@ async function endure(sample, volume, name, harm, roll) {
   for (const path of [...EIO, ...ENOENT]) fs.writeFileSync(volume.path(path), sample.files.get(path));
   // This file's first content is in no working state.
   fs.writeFileSync(volume.path('old'), sample.versions[0].files.get('d0/file-number-30'));
-  volume.run('snapshot');
+  fs.mkdirSync(volume.path('.varve/tags/healed'));
   assert.deepEqual(readAll(volume, sample), [NOTHING, NOTHING, NOTHING]);
   // Data that a buffer lost never had a name, so nothing heals the checkpoint that the mount took of it.
   if (isBuffer && EIO.length > 0) volume.run('gc', '--expire-now');
-  volume.unmount();
+  await unmountHere(volume.directory);
   assertClean(access);
 }
 

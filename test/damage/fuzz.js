@@ -15,7 +15,7 @@ const WORDS = ['null', '-1', '1e99', '[]', '{}', '""', '9'.repeat(30), '"__proto
 );
 
 /** One to three changes: a flipped bit, a cut, a gap, a repeat, or a number that asks for too much. */
-export function mutate(original, roll) {
+function mutate(original, roll) {
   let bytes = Buffer.from(original);
   for (let count = 1 + roll(3); count > 0; count--) {
     const at = roll(bytes.length + 1);

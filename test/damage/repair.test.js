@@ -3,13 +3,24 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
 import { storeSource } from '#varve/dag/repair/blob-source.js';
+import { StoreRepair } from '#varve/dag/repair/store-repair.js';
 import { idKey, ROOT_ID } from '#varve/scheme/filesystem/inode.js';
 import { loadChild, loadNode } from '#varve/scheme/map/node.js';
 import { BlobCodec } from '#varve/store/blob-codec.js';
 import { newKey } from '#varve/store/passphrase.js';
+import { VolumeCheck } from '#varve/volume/check/volume-check.js';
 import { Repository } from '#varve/volume/repository.js';
-import { seededBytes } from '../model/chooser.js';
-import { assertRefused, scratch, startVarve, succeed, TestVolume, varve } from '../support/varve.js';
+import { withRepository } from '../support/repository.js';
+import { seededBytes } from '../support/seeded-bytes.js';
+import {
+  assertRefused,
+  scratch,
+  startVarve,
+  succeed,
+  TestVolume,
+  unmountHere,
+  varve,
+} from '../support/varve.js';
 import {
   Author,
   assertClean,
@@ -20,7 +31,6 @@ import {
   makeSample,
   ROUNDS,
   readBack,
-  reading,
   repair,
   spoilBlob,
   withDatabase,
@@ -40,10 +50,10 @@ async function sampled(t, options = {}) {
 }
 
 const inTree = (access, use) =>
-  reading(access, (repository) => use(repository.tree(repository.workingRoot('main'))));
+  withRepository(access, (repository) => use(repository.tree(repository.workingRoot('main'))));
 const firstChunk = (access, path) =>
   inTree(access, (tree) => tree.spans(tree.resolve(path)).next().value.source.hash);
-const allRefs = (access) => reading(access, ({ refs }) => [...refs.list('')]);
+const allRefs = (access) => withRepository(access, ({ refs }) => [...refs.list('')]);
 /** A mount takes one of changes that are in no snapshot. */
 const checkpointOf = (access) => allRefs(access).find(({ name }) => name.startsWith('checkpoints/')).value;
 const remove = ({ path }, ...names) => names.map((name) => fs.rmSync(join(path, name)));
@@ -83,7 +93,7 @@ test('check names the file and its versions, and the same content heals them, al
   assert.equal(mended.status, 4);
   assert.match(mended.stdout, /moved it to damaged\/[\s\S]*big: some of its data/);
   fs.writeFileSync(volume.path('big'), files.get('big'));
-  volume.run('snapshot');
+  fs.mkdirSync(volume.path('.varve/tags/healed'));
   assert.deepEqual(readBack(volume.path('.varve/tags/first'), versions[0].files), NOTHING);
   assert.equal(volume.json('check', '--read-data').ok, true);
   assertRefused(volume.try('check', '--from', '/tmp'), 2, /only of use with --repair/);
@@ -173,10 +183,11 @@ test('with its top node and its newest version lost, a branch goes back to what 
 for (const history of ['has no undo entries', 'is pruned']) {
   test(`a branch whose newest version is lost keeps a history that ${history}`, async (t) => {
     const { volume, access, versions } = await sampled(t);
-    volume.run('snapshot');
+    const author = await Author.open(access);
+    const head = await author.snapshot().finally(() => author.close());
     if (history === 'is pruned') volume.run('prune', '--keep-last', '1');
     else volume.run('gc', '--expire-now');
-    loseNode(access, volume.json('status').head);
+    loseNode(access, head);
     await repair(access);
     assert.equal(volume.json('status').head, versions[history === 'is pruned' ? 0 : 1].id);
   });
@@ -193,6 +204,48 @@ test('lost blobs come from another store, those under a lost node too', async (t
   assertClean(sample.access);
 });
 
+test('a lost history that is longer than a repair has rounds comes back in one repair', async (t) => {
+  const access = { path: join(scratch(t), 'store') };
+  Repository.create(access, (repository) => {
+    const fields = {
+      scheme: 'filesystem',
+      root: repository.workingRoot('main'),
+      time: 0,
+      author: '',
+      message: '',
+      automatic: false,
+    };
+    let parents = [];
+    for (let count = 0; count < 60; count++) parents = [repository.history.write({ ...fields, parents }).id];
+    repository.commit([repository.refs.change('heads/main', parents[0])]);
+  });
+  const backup = copyOf({ access }, `${access.path}.backup`);
+  fs.rmSync(join(access.path, 'packs'), { recursive: true });
+  remove(access, 'spare.db');
+  const { ok, repairs } = await repair(access, [storeSource(backup)]);
+  assert.match(repairs, /fetched 61 blobs from/);
+  assert.ok(ok);
+});
+
+test('a repair gives up on a disk that loses all that is written to it', async (t) => {
+  const access = { path: join(scratch(t), 'store') };
+  Repository.create(access);
+  const root = withRepository(access, (repository) => repository.workingRoot('main'));
+  const subject = {
+    check(options) {
+      withDatabase(join(access.path, 'index.db'), (index) =>
+        index.prepare('DELETE FROM blobs WHERE hash = unhex(?)').run(root),
+      );
+      return VolumeCheck.of(access, options);
+    },
+  };
+  const mended = [];
+  const running = new StoreRepair(access, subject, { onMended: (sentence) => mended.push(sentence) }).run();
+  await assert.rejects(running, { code: 'damaged', message: /keeps finding more damage/ });
+  assert.equal(mended.length, 40);
+  assert.ok((await repair(access)).ok);
+});
+
 test('in a lazy clone, only what no remote has is lost, and damage to the cache is harmless', async (t) => {
   const { access: origin, versions } = await sampled(t);
   const clone = new TestVolume(join(scratch(t), 'clone'));
@@ -200,7 +253,8 @@ test('in a lazy clone, only what no remote has is lost, and damage to the cache 
   const own = seededBytes('own', 5000);
   fs.writeFileSync(clone.mount().path('own'), own);
   assert.deepEqual(readBack(clone.directory, versions[1].files), NOTHING);
-  const access = { path: clone.unmount().store };
+  await unmountHere(clone.directory);
+  const access = { path: clone.store };
   spoilBlob(access, new BlobCodec().name(own));
   const cache = join(access.path, 'cache.db');
   flip(cache, fs.readFileSync(cache).indexOf('CREATE TABLE records'));
@@ -211,7 +265,7 @@ test('in a lazy clone, only what no remote has is lost, and damage to the cache 
   ]);
   assert.deepEqual(readBack(clone.mount().directory, versions[1].files), NOTHING);
   fs.writeFileSync(clone.path('own'), own);
-  clone.run('snapshot');
+  fs.mkdirSync(clone.path('.varve/tags/healed'));
   assert.equal(clone.json('check').ok, true);
 });
 
@@ -232,17 +286,19 @@ test('no changed, lost or outdated row of one file of refs is believed', async (
     assert.match(check(access, 'headers').problems[0].message, new RegExp(`^${file} is damaged`));
     assert.deepEqual(allRefs(access), expected);
     assert.equal(
-      reading(access, ({ refs }) => [...refs.operations()].length),
+      withRepository(access, ({ refs }) => [...refs.operations()].length),
       2,
     );
     assert.ok((await repair(access)).ok);
   }
   const path = join(sample.access.path, 'refs.db');
   const older = fs.readFileSync(path);
-  reading(sample.access, ({ refs }) => refs.update([refs.change('tags/new', sample.versions[0].id)]));
+  withRepository(sample.access, ({ refs }) => refs.update([refs.change('tags/new', sample.versions[0].id)]));
   fs.writeFileSync(path, older);
   assert.match(check(sample.access).problems[0].message, /lost its last changes/);
-  reading(sample.access, ({ refs }) => refs.update([{ name: 'tags/new', before: sample.versions[0].id }]));
+  withRepository(sample.access, ({ refs }) =>
+    refs.update([{ name: 'tags/new', before: sample.versions[0].id }]),
+  );
   assertClean(sample.access);
 });
 
@@ -274,12 +330,12 @@ test('a database that others have open is not replaced under them', async (t) =>
   const { access, versions } = await sampled(t);
   const held = Repository.open(access);
   remove(access, 'refs.db');
-  reading(access, ({ refs }) => refs.update([refs.change('tags/meanwhile', versions[0].id)]));
+  withRepository(access, ({ refs }) => refs.update([refs.change('tags/meanwhile', versions[0].id)]));
   assert.equal(held.refs.get('tags/meanwhile'), versions[0].id);
   assert.deepEqual((await repair(access)).blocked, ['replace a file of refs']);
   held.close();
   assert.equal(
-    reading(access, ({ refs }) => refs.get('tags/meanwhile')),
+    withRepository(access, ({ refs }) => refs.get('tags/meanwhile')),
     versions[0].id,
   );
   assertClean(access);

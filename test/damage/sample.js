@@ -14,7 +14,7 @@ import { Names } from '#varve/volume/posix/names.js';
 import { lookup } from '#varve/volume/posix/reading.js';
 import { Repository } from '#varve/volume/repository.js';
 import { inlineRunner } from '#varve/volume/runner.js';
-import { seededBytes } from '../model/chooser.js';
+import { seededBytes } from '../support/seeded-bytes.js';
 
 export const SEED = process.env.VARVE_FUZZ_SEED ?? '1';
 /** Multiplies the number of cases. */
@@ -155,15 +155,6 @@ export function spoilBlob({ path }, hash) {
   const pack = join(path, 'packs', `${name}.pack`);
   flip(pack, offset + length - 1);
   return pack;
-}
-
-export function reading(access, use) {
-  const repository = Repository.open(access);
-  try {
-    return use(repository);
-  } finally {
-    repository.close();
-  }
 }
 
 function summary(check) {

@@ -11,7 +11,7 @@ import { Tree } from '#varve/scheme/filesystem/tree.js';
 import { MemoryStore } from '#varve/store/memory-store.js';
 import { VolumeCheck } from '#varve/volume/check/volume-check.js';
 import { Repository } from '#varve/volume/repository.js';
-import { seededBytes } from '../model/chooser.js';
+import { seededBytes } from '../support/seeded-bytes.js';
 import { scratch } from '../support/varve.js';
 import { fuzz } from './fuzz.js';
 import { Author, dice, ROUNDS } from './sample.js';

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { syncPath, withFile } from '#varve/base/files.js';
-import { seededBytes } from '../model/chooser.js';
+import { seededBytes } from '../support/seeded-bytes.js';
 import { assertRefused, isMounted, isRunning, scratch, TestVolume, waitUntil } from '../support/varve.js';
 import { dropCachedPages, formatImage, mountImage, RecordingDisk, unmountImage } from './disks.js';
 import { SabotagedVolume } from './sabotaged-volume.js';

@@ -2,7 +2,7 @@
 // operation is cheap. A file is its last edit over the file before, and its bytes are made only to compare them.
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { seededBytes } from '../model/chooser.js';
+import { seededBytes } from '../support/seeded-bytes.js';
 
 export const directoryNode = (mode) => ({ isDirectory: true, mode, size: 0 });
 export const fileNode = (mode, bytes) => ({ isDirectory: false, mode, size: bytes.length, bytes });

@@ -4,7 +4,8 @@ import { dirname, join } from 'node:path';
 import { withFile } from '#varve/base/files.js';
 import { ControlClient } from '#varve/mount/control/client.js';
 import { mountHolding } from '#varve/mount/mount-table.js';
-import { Chooser, seededBytes } from '../model/chooser.js';
+import { Chooser } from '../model/chooser.js';
+import { seededBytes } from '../support/seeded-bytes.js';
 import { directoryNode, edited, fileNode, readState } from './state.js';
 
 const PAGE = 4096;

@@ -3,8 +3,10 @@ import fs from 'node:fs';
 import { dirname } from 'node:path';
 import { test } from 'node:test';
 import { varveMounts } from '#varve/mount/mount-table.js';
-import { assertRefused, isRunning, mounted, startVarve, waitUntil } from '../support/varve.js';
-import { names, refsOf } from './support.js';
+import { Trial } from '#varve/mount/trial.js';
+import { Repository } from '#varve/volume/repository.js';
+import { assertRefused, isRunning, mounted, scratch, startVarve, waitUntil } from '../support/varve.js';
+import { names, refsOf, setRef } from './support.js';
 
 /** All that a fork can leave: refs, mounts, and files in the store. */
 const leftovers = (volume) => [
@@ -126,4 +128,19 @@ test('an interrupted or killed try leaves nothing behind', async (t) => {
   assert.notDeepEqual(leftovers(volume), []);
   volume.remount();
   assert.deepEqual([names(volume), leftovers(volume), fs.existsSync(crashed.fork)], [[], [], false]);
+});
+
+test('a fork that becomes an ordinary branch during a sweep stays', async (t) => {
+  const directory = scratch(t);
+  const access = { path: `${directory}/store` };
+  Repository.create(access);
+  const { trial } = Trial.begin(access, directory);
+  setRef({ store: access.path }, `work/${trial.branch}`, refsOf({ store: access.path })['work/main']);
+  // The sweep lists both, and is busy with this dead one when the other is released.
+  fs.writeFileSync(`${access.path}/tries/try-00000000`, '');
+  const sweeping = Trial.sweep(access);
+  trial.release();
+  await sweeping;
+  assert.deepEqual(fs.readdirSync(`${access.path}/tries`), []);
+  assert.ok(`work/${trial.branch}` in refsOf({ store: access.path }));
 });

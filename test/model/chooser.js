@@ -1,21 +1,11 @@
-import { createCipheriv, createHash } from 'node:crypto';
 import { walkTree } from '../support/describe-tree.js';
+import { keystream } from '../support/seeded-bytes.js';
 
 const KIB = 1024;
 const TEXT_NAMES = ['a', 'b', 'c', 'd', 'e', 'A', '.f', 'with space', 'caf\xc3\xa9', 'n'.repeat(255)];
 const BYTE_NAMES = ['caf\xe9', 'caf\xe8'];
 const TOO_LONG_NAME = 'n'.repeat(256);
 const DEEPEST_PARENT = 3;
-
-/** Bytes that depend only on `seed`, and that neither compress nor repeat. */
-export function seededBytes(seed, length) {
-  return keystream(seed).update(Buffer.alloc(length));
-}
-
-function keystream(seed) {
-  const key = createHash('sha256').update(String(seed)).digest();
-  return createCipheriv('aes-256-ctr', key, Buffer.alloc(16));
-}
 
 /** Seeded choices of arguments. Paths come from the reference tree, so that most operations succeed. */
 export class Chooser {

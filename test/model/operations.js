@@ -3,8 +3,8 @@
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import { describeStats } from '../support/describe-tree.js';
+import { seededBytes } from '../support/seeded-bytes.js';
 import * as system from '../support/system-calls.js';
-import { seededBytes } from './chooser.js';
 
 const { O_RDONLY, O_WRONLY, O_RDWR, O_CREAT, O_EXCL, O_TRUNC, O_APPEND } = fs.constants;
 const [KEEP_SIZE, PUNCH_HOLE, ZERO_RANGE] = [1, 2, 16];

@@ -1,7 +1,7 @@
 // What every back end must do.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { noise } from './people.js';
+import { seededBytes } from '../support/seeded-bytes.js';
 
 const text = (value) => Buffer.from(value);
 
@@ -29,7 +29,7 @@ export function backendSuite(kind, place, pageSize) {
     assert.equal(await backend.readTagged('manifest'), undefined);
     assert.deepEqual(await listed(backend, 'packs'), []);
 
-    const bytes = noise(kind, 3_000_000);
+    const bytes = seededBytes(kind, 3_000_000);
     await backend.write('packs/a', text('first'));
     await backend.write('packs/a', bytes);
     await backend.write('packs/empty', text(''));

@@ -5,9 +5,9 @@ import { DirectoryBackend } from '#varve/remote/backend/directory.js';
 import { IndexReader } from '#varve/remote/objects/index-reader.js';
 import { segmentsToMerge } from '#varve/remote/objects/object-upload.js';
 import { PART_SLOTS, partCount, readSegment, writeSegment } from '#varve/remote/objects/segment.js';
+import { seededBytes } from '../support/seeded-bytes.js';
 import { scratch } from '../support/varve.js';
 import { backendSuite } from './backend-suite.js';
-import { noise } from './people.js';
 
 backendSuite(
   'directory',
@@ -25,7 +25,7 @@ const entriesFor = (hashes) =>
 
 test('a lookup in an index of several parts reads a few kilobytes, and many lookups read it in bulk', async (t) => {
   const backend = new DirectoryBackend(scratch(t));
-  const digits = noise('hashes', 32 * (PART_SLOTS + 50))
+  const digits = seededBytes('hashes', 32 * (PART_SLOTS + 50))
     .toString('hex')
     .match(/.{64}/g);
   const absent = digits.splice(0, 50);

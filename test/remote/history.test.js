@@ -10,13 +10,15 @@ import { Fetcher } from '#varve/remote/fetcher.js';
 import { ObjectRemote } from '#varve/remote/objects/object-remote.js';
 import { filesystemScheme } from '#varve/scheme/filesystem/filesystem-scheme.js';
 import { Repository } from '#varve/volume/repository.js';
-import { cast, manyFiles, noise, using } from './people.js';
+import { withRepository } from '../support/repository.js';
+import { seededBytes } from '../support/seeded-bytes.js';
+import { cast, manyFiles } from './people.js';
 
 const BRANCHES = ['main', 'b', 'c'];
 
 /** Every blob that these heads need, by the store that made them. */
 function needs(store, heads, isPruned) {
-  return using(store, ({ history, scheme, store: blobs }) => {
+  return withRepository(store, ({ history, scheme, store: blobs }) => {
     const found = new Set();
     const visitor = {
       node: (hash) => !found.has(hash) && found.add(hash).size > 0,
@@ -32,13 +34,13 @@ function needs(store, heads, isPruned) {
 
 test('a push from a store that has pruned a version leaves its tree in the remote', async (t) => {
   const { ann, bob, remote: url } = cast(t);
-  const old = ann.snapshot({ big: noise('old', 100_000) });
+  const old = ann.snapshot({ big: seededBytes('old', 100_000) });
   ann.snapshot({ big: 'small' });
   await ann.pushHere(url, 'main');
   fs.cpSync(ann.store, bob.store, { recursive: true });
   ann.snapshot({ more: 'which bob has not seen' });
   await ann.pushHere(url, 'main');
-  using(bob.store, (repository) => {
+  withRepository(bob.store, (repository) => {
     const { refs, history } = repository;
     repository.commit([
       refs.change(`pruned/${old}`, history.read(old).root),
@@ -57,13 +59,13 @@ test('a push from a store that has pruned a version leaves its tree in the remot
 for (const seed of [1, 2, 3]) {
   test(`pushes and fetches of a random history leave nothing out (seed ${seed})`, async (t) => {
     const { ann, bob, remote: url } = cast(t);
-    const dice = noise(seed, 1000).values();
+    const dice = seededBytes(seed, 1000).values();
     const roll = (sides) => dice.next().value % sides;
     const pruned = new Set();
     const edit = (step) => {
       const files = {
-        [`many/${roll(200)}`]: noise(roll(9), 500),
-        [`big${roll(2)}`]: noise(roll(4), 600_000),
+        [`many/${roll(200)}`]: seededBytes(roll(9), 500),
+        [`big${roll(2)}`]: seededBytes(roll(4), 600_000),
       };
       return roll(3) === 0 ? { ...files, ...manyFiles(60, 120, `step${step}`) } : files;
     };
@@ -87,7 +89,7 @@ for (const seed of [1, 2, 3]) {
     for (let step = 0, pushes = 0; step < 12; step++) {
       const branch = BRANCHES[roll(3)];
       ann.snapshot(edit(step), branch);
-      using(ann.store, (repository) => change(repository, branch));
+      withRepository(ann.store, (repository) => change(repository, branch));
       if (step % 4 !== 3) continue;
       await ann.pushHere(url, branch);
       const remote = new ObjectRemote(url, new DirectoryBackend(url), () => []);

@@ -11,20 +11,23 @@ import { encodeInode, idKey, ROOT_ID } from '#varve/scheme/filesystem/inode.js';
 import { Tree } from '#varve/scheme/filesystem/tree.js';
 import { MerkleMap } from '#varve/scheme/map/merkle-map.js';
 import { MemoryStore } from '#varve/store/memory-store.js';
-import { assertRefused, waitUntil } from '../support/varve.js';
-import { bytesUnder, cast, contents, filesUnder, manyFiles, noise, record, using } from './people.js';
+import { writeSetting } from '#varve/store/settings.js';
+import { withRepository } from '../support/repository.js';
+import { seededBytes } from '../support/seeded-bytes.js';
+import { assertRefused, unmountHere, waitUntil } from '../support/varve.js';
+import { bytesUnder, cast, contents, filesUnder, manyFiles, record } from './people.js';
 
 const packBytes = ({ store }) => bytesUnder(join(store, 'packs'));
 const holds = (person, name, bytes) => assert.ok(fs.readFileSync(person.path(name)).equals(bytes), name);
 
 test('a lazy clone reads on demand, keeps its cache within the limit, and stores only its edits', async (t) => {
   const { ann, bob, cy, remote } = cast(t);
-  const files = { ...manyFiles(1500, 1000), big: noise('big', 12_000_000) };
+  const files = { ...manyFiles(1500, 1000), big: seededBytes('big', 12_000_000) };
   await ann.publish(remote, files);
   const before = filesUnder(remote).map((file) => [file, fs.statSync(file).mtimeMs]);
   await bob.clone(remote, '--lazy');
   assert.ok(packBytes(bob) < 1000);
-  await bob.run('config', 'cache.size', '3M');
+  writeSetting(bob.store, 'cache.size', '3M');
   await bob.mount();
   assert.equal(fs.readdirSync(bob.path('many')).length, 1500);
   for (const [name, bytes] of Object.entries(files)) holds(bob, name, bytes);
@@ -49,7 +52,7 @@ test('a lazy clone reads on demand, keeps its cache within the limit, and stores
   await cy.mount();
   holds(cy, 'big', files.big);
   holds(cy, 'many/77', files['many/77']);
-  await bob.run('unmount', bob.work);
+  await unmountHere(bob.work);
   assert.ok(fs.statSync(join(bob.store, 'cache.db')).size < 4 * 2 ** 20);
   assert.ok((await bob.json('push')).bytes < 1_000_000);
 });
@@ -62,7 +65,7 @@ test('with the remote down, cached files, fetched paths, writes and snapshots go
     ...manyFiles(60, 100_000, 'far'),
   };
   const old = ann.snapshot({ 'many/0': 'an older tree' });
-  await ann.publish(remote, { ...files, big: noise('big', 8_000_000) });
+  await ann.publish(remote, { ...files, big: seededBytes('big', 8_000_000) });
   await bob.clone(remote, '--lazy');
   await bob.run('fetch', 'kept');
   await bob.run('gc', '--expire-now');
@@ -72,7 +75,7 @@ test('with the remote down, cached files, fetched paths, writes and snapshots go
   const fd = fs.openSync(bob.path('big'), 'r+');
   fs.writeSync(fd, 'while it is up', 100);
   fs.closeSync(fd);
-  await bob.run('unmount', bob.work);
+  await unmountHere(bob.work);
 
   fs.renameSync(remote, `${remote}.away`);
   await bob.mount();
@@ -114,7 +117,7 @@ test('a directory that hangs, as a network mount can, fails a read in time', asy
   const { ann, bob, remote } = cast(t);
   await ann.publish(remote, { a: 'a' });
   await bob.clone(remote, '--lazy');
-  await bob.run('config', 'remote.timeout', '1s');
+  writeSetting(bob.store, 'remote.timeout', '1s');
   // Opening a pipe waits for a writer.
   fs.rmSync(join(remote, 'manifest'));
   execFileSync('mkfifo', [join(remote, 'manifest')]);
@@ -123,11 +126,11 @@ test('a directory that hangs, as a network mount can, fails a read in time', asy
 
 test('a cached file reads while a hundred readers wait for a silent remote', async (t) => {
   const { ann, bob, remote } = cast(t);
-  const files = { big: noise('big', 9_000_000), 'kept/file': noise('kept', 300_000) };
+  const files = { big: seededBytes('big', 9_000_000), 'kept/file': seededBytes('kept', 300_000) };
   await ann.publish(remote, files);
   await bob.clone(remote, '--lazy');
   await bob.run('fetch', 'kept');
-  await bob.run('config', 'remote.timeout', '30s');
+  writeSetting(bob.store, 'remote.timeout', '30s');
   const manifest = join(remote, 'manifest');
   fs.rmSync(manifest);
   execFileSync('mkfifo', [manifest]);
@@ -164,7 +167,7 @@ test('no bad name and no cycle gets out of a lazy clone', async (t) => {
     'up/a': 'a',
     good: 'good',
   });
-  using(ann.store, (repository) => {
+  withRepository(ann.store, (repository) => {
     let tree = new Tree(repository.store, repository.workingRoot('main'));
     const [file, cycle, top] = ['good', 'cycle', ''].map((path) => tree.resolve(path));
     const replace = (inode) => {
@@ -221,7 +224,7 @@ test('the commands clone, fetch, collect and check a key-value store', async (t)
   const { ann, bob, remote } = cast(t);
   const publish = async (key) => {
     const store = await openKeyValueStore(ann.store, { create: true });
-    store.dataset('data').put(key, noise(key, 100_000));
+    store.dataset('data').put(key, seededBytes(key, 100_000));
     store.commit(key);
     await store.close();
     await ann.run('push', remote);
@@ -236,7 +239,7 @@ test('the commands clone, fetch, collect and check a key-value store', async (t)
   const store = await openKeyValueStore(bob.store);
   try {
     const data = store.at('origin/main').dataset('data');
-    for (const key of ['first', 'second']) assert.ok(data.get(key).equals(noise(key, 100_000)));
+    for (const key of ['first', 'second']) assert.ok(data.get(key).equals(seededBytes(key, 100_000)));
   } finally {
     await store.close();
   }
@@ -244,7 +247,7 @@ test('the commands clone, fetch, collect and check a key-value store', async (t)
 
 test('a store keeps what its lazy clones read, until they are released', async (t) => {
   const { ann, bob } = cast(t);
-  ann.snapshot({ a: noise('a', 300_000) });
+  ann.snapshot({ a: seededBytes('a', 300_000) });
   await bob.clone(ann.store, '--lazy');
   ann.snapshot({ a: 'replaced' });
   const tidy = () => ann.run('prune', '--keep-last', '1').then(() => ann.run('gc', '--expire-now'));
@@ -269,7 +272,7 @@ test('check --repair fetches lost blobs from a remote', async (t) => {
   fs.rmSync(remote, { recursive: true });
   assert.deepEqual(contents(ann.store), expected);
   assert.equal(
-    using(ann.store, ({ store }) => store.absent),
+    withRepository(ann.store, ({ store }) => store.absent),
     undefined,
   );
 });

@@ -1,31 +1,19 @@
 // Users with homes and stores of their own. Stores are filled through the library, which is quicker than a command.
 import assert from 'node:assert/strict';
-import { createCipheriv, hash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { REF } from '#varve/dag/ref-names.js';
 import { DirectoryBackend } from '#varve/remote/backend/directory.js';
+import { addRemote, DEFAULT_COST } from '#varve/remote/config.js';
 import { ObjectRemote } from '#varve/remote/objects/object-remote.js';
 import { pushHeads } from '#varve/remote/push.js';
 import { blankInode, isDirectory, ROOT_ID } from '#varve/scheme/filesystem/inode.js';
 import { Repository } from '#varve/volume/repository.js';
+import { withRepository } from '../support/repository.js';
 import { NO_LOOKUPS } from '../support/s3.js';
+import { seededBytes } from '../support/seeded-bytes.js';
 import { scratch, startVarve } from '../support/varve.js';
-
-/** The same bytes for the same seed, and they do not compress. */
-export const noise = (seed, length) =>
-  createCipheriv('aes-256-ctr', hash('sha256', String(seed), 'buffer'), Buffer.alloc(16)).update(
-    Buffer.alloc(length),
-  );
-
-export function using(access, use) {
-  const repository = Repository.open(typeof access === 'string' ? { path: access } : access);
-  try {
-    return use(repository);
-  } finally {
-    repository.close();
-  }
-}
 
 function putFile(editor, path, content) {
   const names = path.split('/');
@@ -60,7 +48,7 @@ export function record(repository, root, branch = 'main') {
 export function snapshot(access, files, branch = 'main') {
   const path = access.path ?? access;
   if (!fs.existsSync(path)) Repository.create(access.path ? access : { path });
-  return using(access, (repository) => {
+  return withRepository(access, (repository) => {
     const base = repository.workingRoot(repository.hasBranch(branch) ? branch : 'main');
     const root = repository.scheme.apply(repository.store, base, (editor) => {
       for (const [name, content] of Object.entries(files)) putFile(editor, name, content);
@@ -71,7 +59,7 @@ export function snapshot(access, files, branch = 'main') {
 
 /** The SHA-256 of each file of a branch's working state, by path. */
 export function contents(access, branch = 'main') {
-  return using(access, (repository) => {
+  return withRepository(access, (repository) => {
     const tree = repository.tree(repository.workingRoot(branch));
     const found = {};
     const visit = (inode, path) => {
@@ -83,11 +71,14 @@ export function contents(access, branch = 'main') {
   });
 }
 
-export const ref = (access, name) => using(access, ({ refs }) => refs.get(name));
+export const ref = (access, name) => withRepository(access, ({ refs }) => refs.get(name));
 
 export const manyFiles = (count, size, folder = 'many') =>
   Object.fromEntries(
-    Array.from({ length: count }, (_, index) => [`${folder}/${index}`, noise(`${folder}${index}`, size)]),
+    Array.from({ length: count }, (_, index) => [
+      `${folder}/${index}`,
+      seededBytes(`${folder}${index}`, size),
+    ]),
   );
 
 export function filesUnder(directory) {
@@ -178,7 +169,7 @@ export class Person {
   /** Makes the store, and pushes it to a new remote "origin". */
   async publish(url, files) {
     this.snapshot(files);
-    await this.run('remote', 'add', 'origin', url);
+    addRemote(this.store, { name: 'origin', url, cost: DEFAULT_COST });
     return this.json('push');
   }
 }

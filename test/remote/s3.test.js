@@ -5,10 +5,12 @@ import { after, test } from 'node:test';
 import { parseAddress } from '#varve/remote/address.js';
 import { PATIENT } from '#varve/remote/backend/retry.js';
 import { S3Backend } from '#varve/remote/backend/s3.js';
+import { writeSetting } from '#varve/store/settings.js';
 import { S3Proxy, startS3 } from '../support/s3.js';
-import { assertRefused, waitUntil } from '../support/varve.js';
+import { seededBytes } from '../support/seeded-bytes.js';
+import { assertRefused, unmountHere, waitUntil } from '../support/varve.js';
 import { backendSuite } from './backend-suite.js';
-import { cast, contents, manyFiles, noise, Person, ref } from './people.js';
+import { cast, contents, manyFiles, Person, ref } from './people.js';
 
 const s3 = await startS3();
 after(() => s3.stop());
@@ -53,14 +55,14 @@ test('small changes and lazy reads take few requests, and a silent remote holds 
   const { ann, bob, proxy, url, remote } = await throughProxy(t);
   const files = { ...manyFiles(2000, 2000), ...manyFiles(30, 500_000, 'large') };
   await ann.publish(url, files);
-  ann.snapshot({ 'many/5': noise('edit', 20_000) });
+  ann.snapshot({ 'many/5': seededBytes('edit', 20_000) });
   const edit = await proxy.measure(() => ann.run('push'));
   assert.ok(edit.requests <= 15 && edit.bytes < 200_000, JSON.stringify(edit));
 
   const read = (name) => fs.promises.readFile(bob.path(name));
   const first = await proxy.measure(async () => {
     await bob.clone(url, '--lazy');
-    await bob.run('config', 'remote.timeout', '5s');
+    writeSetting(bob.store, 'remote.timeout', '5s');
     await bob.mount();
     assert.deepEqual(await read('many/1000'), files['many/1000']);
   });
@@ -94,12 +96,12 @@ test('small changes and lazy reads take few requests, and a silent remote holds 
       () => false,
     ),
   );
-  await bob.run('unmount', bob.work);
+  await unmountHere(bob.work);
 });
 
 test('failed requests are retried, lost answers do no harm, and killed transfers resume', async (t) => {
   const { ann, bob, proxy, url } = await throughProxy(t);
-  ann.snapshot({ big: noise('big', 40_000_000) });
+  ann.snapshot({ big: seededBytes('big', 40_000_000) });
   await ann.run('remote', 'add', 'origin', url);
   let [packs, listings] = [0, 0];
   proxy.meddle = (request) => {

@@ -1,26 +1,25 @@
 import assert from 'node:assert/strict';
+import { hash } from 'node:crypto';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { openKeyValueStore } from 'varve';
+import { DEFAULT_REMOTE_SETTINGS } from '#varve/dag/remote-settings.js';
+import { readRemotes } from '#varve/remote/config.js';
+import { Connector } from '#varve/remote/connector.js';
+import { recordsIn } from '#varve/remote/records.js';
+import { FULL_ANSWER_BYTES } from '#varve/remote/remote.js';
+import { readPeers } from '#varve/remote/trust/peers.js';
 import { blankInode, ROOT_ID } from '#varve/scheme/filesystem/inode.js';
 import { newKey } from '#varve/store/passphrase.js';
-import { assertRefused } from '../support/varve.js';
-import {
-  cast,
-  contents,
-  filesUnder,
-  flipByte,
-  manyFiles,
-  noise,
-  record,
-  ref,
-  snapshot,
-  using,
-} from './people.js';
+import { withRepository } from '../support/repository.js';
+import { seededBytes } from '../support/seeded-bytes.js';
+import { assertRefused, scratch, VARVE } from '../support/varve.js';
+import { cast, contents, filesUnder, flipByte, manyFiles, record, ref, snapshot } from './people.js';
 
 test('push makes a remote, clone copies it, and later transfers move only what is new', async (t) => {
   const { ann, bob, remote } = cast(t);
-  const big = noise('big', 2_000_000);
+  const big = seededBytes('big', 2_000_000);
   ann.snapshot({ 'notes.txt': 'one\n' });
   await ann.run('tag', 'v1');
   const first = await ann.publish(remote, { ...manyFiles(300, 2000), big });
@@ -97,7 +96,7 @@ test('an encrypted store stays encrypted on the remote, names of refs included',
   const access = { path: ann.store, key };
   snapshot(
     access,
-    { 'confidential-name': `confidential ${noise(1, 200).toString('hex')}` },
+    { 'confidential-name': `confidential ${seededBytes(1, 200).toString('hex')}` },
     'confidential-branch',
   );
   await ann.run('push', remote, '--all');
@@ -125,7 +124,7 @@ test('an encrypted store stays encrypted on the remote, names of refs included',
 
 test('a tree that breaks the rules, or a damaged blob, never gets a ref', async (t) => {
   const { ann, bob, cy, remote } = cast(t);
-  await ann.publish(remote, { a: noise('a', 50_000) });
+  await ann.publish(remote, { a: seededBytes('a', 50_000) });
   await bob.clone(remote);
   const good = ref(bob.store, 'heads/main');
   const directory = (editor, parent, name) => {
@@ -145,7 +144,7 @@ test('a tree that breaks the rules, or a damaged blob, never gets a ref', async 
     [cycle, /not under the root/],
   ];
   for (const [edit, problem] of faults) {
-    using(ann.store, (repository) => {
+    withRepository(ann.store, (repository) => {
       repository.commit([repository.refs.change('heads/main', good)]);
       record(repository, repository.scheme.apply(repository.store, repository.rootOf(good), edit));
     });
@@ -161,15 +160,46 @@ test('a tree that breaks the rules, or a damaged blob, never gets a ref', async 
   assert.equal(fs.existsSync(cy.store), false);
 });
 
+test('large blobs come in answers of bounded size, from a store and from a bare remote', async (t) => {
+  const { ann, bob, remote } = cast(t);
+  const values = Array.from({ length: 5 }, (_, index) => seededBytes(index, FULL_ANSWER_BYTES / 4));
+  const store = await openKeyValueStore(ann.store, { create: true });
+  for (const [index, value] of values.entries()) store.dataset('data').put(`${index}`, value);
+  store.commit('large');
+  await store.close();
+  await ann.run('push', remote);
+  const hashes = values.map((value) => hash('sha256', value));
+  const connector = new Connector({ ...DEFAULT_REMOTE_SETTINGS, program: [process.execPath, VARVE] }, []);
+  t.after(() => connector.close());
+  for (const url of [ann.store, remote]) {
+    assert.equal([...recordsIn(await (await connector.open(url)).read(hashes))].length, 4, url);
+  }
+  assert.ok((await bob.clone(remote)).bytes > 5 * values[0].length);
+  for (const file of filesUnder(join(bob.store, 'packs'))) fs.rmSync(file);
+  assert.match(await bob.run('check', '--repair'), /fetched 5 blobs from origin/);
+});
+
+test('lists of remotes and peers that an editor saved with a byte-order mark are read', (t) => {
+  const store = scratch(t);
+  const key = `ed25519:${'A'.repeat(43)}`;
+  const remotes = [{ name: 'origin', url: '/there', cost: 1 }];
+  for (const encoding of ['utf8', 'utf16le']) {
+    const save = (name, text) => fs.writeFileSync(join(store, name), `\ufeff${text}\r\n`, encoding);
+    save('remotes.json', JSON.stringify({ format: 1, remotes }));
+    save('peers', `${key} ann`);
+    assert.deepEqual([readRemotes(store), readPeers(store)], [remotes, [{ key, name: 'ann' }]]);
+  }
+});
+
 test('pruned versions travel without their trees', async (t) => {
   const { ann, bob, remote } = cast(t);
-  const old = ann.snapshot({ big: noise('old', 500_000) });
+  const old = ann.snapshot({ big: seededBytes('old', 500_000) });
   ann.snapshot({ big: 'small' });
   await ann.run('prune', '--keep-last', '1');
   await ann.run('gc', '--expire-now');
   await ann.publish(remote, { more: 'more' });
   assert.equal((await bob.clone(remote)).versions, 3);
-  assert.ok(using(bob.store, (repository) => repository.isPruned(old)));
+  assert.ok(withRepository(bob.store, (repository) => repository.isPruned(old)));
   await bob.run('check');
   await bob.run('gc', '--remote', 'origin', '--expire-now');
   await bob.run('check', '--remote', 'origin');
@@ -178,7 +208,7 @@ test('pruned versions travel without their trees', async (t) => {
 test('a bundle is cloned or pulled, and names a missing base', async (t) => {
   const { ann, bob, cy, directory } = cast(t);
   const [whole, rest] = ['whole.bundle', 'rest.bundle'].map((name) => join(directory, name));
-  const base = ann.snapshot({ big: noise('big', 500_000) });
+  const base = ann.snapshot({ big: seededBytes('big', 500_000) });
   await ann.run('bundle', 'create', whole, 'main');
   ann.snapshot({ b: 'b' });
   ann.snapshot({ c: 'c' });

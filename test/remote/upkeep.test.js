@@ -6,8 +6,9 @@ import { DirectoryBackend } from '#varve/remote/backend/directory.js';
 import { ObjectRemote } from '#varve/remote/objects/object-remote.js';
 import { Group } from '#varve/remote/upkeep/group.js';
 import { placePacks } from '#varve/remote/upkeep/placement.js';
+import { seededBytes } from '../support/seeded-bytes.js';
 import { assertRefused } from '../support/varve.js';
-import { bytesUnder, cast, contents, filesUnder, flipByte, manyFiles, noise } from './people.js';
+import { bytesUnder, cast, contents, filesUnder, flipByte, manyFiles } from './people.js';
 
 const packsIn = (remote) => (fs.existsSync(join(remote, 'packs')) ? filesUnder(join(remote, 'packs')) : []);
 const largest = (files) => files.toSorted((a, b) => fs.statSync(b).size - fs.statSync(a).size)[0];
@@ -16,7 +17,7 @@ test('gc on a remote frees deleted branches only when told to, and a lazy reader
   const { ann, bob, remote } = cast(t);
   const files = manyFiles(100, 20_000);
   ann.snapshot(files);
-  ann.snapshot({ junk: noise('junk', 3_000_000) }, 'junk');
+  ann.snapshot({ junk: seededBytes('junk', 3_000_000) }, 'junk');
   await ann.run('remote', 'add', 'origin', remote);
   await ann.run('push', '--all');
   await bob.clone(remote, '--lazy');
@@ -41,11 +42,11 @@ test('gc on a remote frees deleted branches only when told to, and a lazy reader
 test('a push that a gc overtakes, after it has counted on dead blobs, plans again', async (t) => {
   const { ann, bob, remote } = cast(t);
   await ann.publish(remote, { a: 'a' });
-  const shared = noise('shared', 1_000_000);
+  const shared = seededBytes('shared', 1_000_000);
   ann.snapshot({ shared }, 'dead');
   await ann.run('push', 'origin', 'dead');
   await ann.run('push', 'origin', '--delete', 'dead');
-  ann.snapshot({ shared, fresh: noise('fresh', 100_000) });
+  ann.snapshot({ shared, fresh: seededBytes('fresh', 100_000) });
   let swaps = 0;
   await ann.pushHere(remote, 'main', async () => {
     if (swaps++ > 0) return;
@@ -89,7 +90,7 @@ test('with three remotes and two copies, any one can be lost, and replicate rest
     ann.snapshot(manyFiles(3, 20_000, `folder${index}`));
     await ann.pushHere(remotes[0], 'main');
   }
-  ann.snapshot({ unpushed: noise('unpushed', 20_000) });
+  ann.snapshot({ unpushed: seededBytes('unpushed', 20_000) });
   for (const url of remotes) await ann.run('remote', 'add', basename(url), url);
   assert.equal((await ann.json('replicate', '--copies', '2')).packs, 13);
   assert.deepEqual(copies(), new Set([2]));

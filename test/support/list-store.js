@@ -1,13 +1,14 @@
 // A store of the smallest Scheme that has nodes and data, to test the collector with no filesystem.
 import assert from 'node:assert/strict';
-import { createCipheriv, hash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { VersionStore } from '#varve/dag/version-store.js';
 import { createStoreDirectory } from '#varve/store/store-directory.js';
+import { seededBytes } from './seeded-bytes.js';
 
 /** A node is JSON: `{ nodes, data }`, each a list of hashes. */
-export const listScheme = {
+const listScheme = {
   name: 'list',
   walk(store, root, visitor) {
     if (!visitor.node(root)) return;
@@ -18,11 +19,7 @@ export const listScheme = {
   },
 };
 
-/** Bytes that do not compress, and are the same for the same name. */
-export const bytesOf = (name, length = 4096) =>
-  createCipheriv('aes-256-ctr', hash('sha256', String(name), 'buffer'), Buffer.alloc(16)).update(
-    Buffer.alloc(length),
-  );
+export const bytesOf = (name, length = 4096) => seededBytes(name, length);
 
 export const namesOf = (prefix, count) => Array.from({ length: count }, (_, index) => `${prefix}${index}`);
 

@@ -19,7 +19,7 @@ export const NO_LOOKUPS = {
 };
 
 /** Makes `env` all that a client in this process can find. */
-export function useInThisProcess(env, home) {
+function useInThisProcess(env, home) {
   for (const name of Object.keys(process.env)) if (name.startsWith('AWS_')) delete process.env[name];
   Object.assign(process.env, env, { HOME: home });
 }

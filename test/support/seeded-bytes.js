@@ -1,7 +1,8 @@
 import { createCipheriv, hash } from 'node:crypto';
 
+/** A cipher whose output depends only on the seed. */
+export const keystream = (seed) =>
+  createCipheriv('aes-256-ctr', hash('sha256', String(seed), 'buffer'), Buffer.alloc(16));
+
 /** Bytes that do not compress, and are the same for the same seed. */
-export function seededBytes(seed, length) {
-  const key = hash('sha256', String(seed), 'buffer');
-  return createCipheriv('aes-256-ctr', key, Buffer.alloc(16)).update(Buffer.alloc(length));
-}
+export const seededBytes = (seed, length) => keystream(seed).update(Buffer.alloc(length));

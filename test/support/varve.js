@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { isWithin, readMountTable } from '#varve/mount/mount-table.js';
+import { isWithin, readMountTable, varveMounts } from '#varve/mount/mount-table.js';
 
 export const VARVE = fileURLToPath(new URL('../../dist/bin/varve.js', import.meta.url));
 const TIMEOUT_MS = 120_000;
@@ -100,15 +100,23 @@ export function isRunning(pid) {
 
 export const isMounted = (path) => readMountTable().some(({ mountpoint }) => mountpoint === path);
 
+/** What `varve unmount` does, without the cost of starting a process. */
+export async function unmountHere(mountpoint) {
+  const { unmount } = await import('#varve/mount/unmount.js');
+  const tooLate = sleep(TIMEOUT_MS, undefined, { ref: false }).then(() => assert.fail(`${mountpoint} hangs`));
+  await Promise.race([unmount(varveMounts().findLast((entry) => entry.mountpoint === mountpoint)), tooLate]);
+}
+
 /** A scratch directory. After the test, whatever is mounted in it is unmounted, and it is removed. */
 export function scratch(t) {
   const directory = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'varve-test-')));
   fs.chmodSync(directory, 0o755);
-  t.after(() => {
+  t.after(async () => {
     const left = readMountTable().filter(({ mountpoint }) => isWithin(mountpoint, directory));
     for (const { mountpoint, type } of left.reverse()) {
-      if (type === 'fuse.varve' && varve(['unmount', mountpoint]).status === 0) continue;
-      spawnSync('umount', ['--force', '--lazy', '--no-canonicalize', mountpoint]);
+      const [clean] = type === 'fuse.varve' ? await Promise.allSettled([unmountHere(mountpoint)]) : [];
+      if (clean?.status !== 'fulfilled')
+        spawnSync('umount', ['--force', '--lazy', '--no-canonicalize', mountpoint]);
     }
     // Unlike Node's own, `rm` removes trees of any depth.
     assert.equal(spawnSync('rm', ['-rf', '--one-file-system', directory]).status, 0);
