@@ -28,8 +28,9 @@ import type { Tree, TreePath } from '../scheme/filesystem/tree.js';
 import type { Visit } from '../scheme/filesystem/walk.js';
 import { LongPaths } from './long-paths.js';
 import { ACCESS_ACL, DEFAULT_ACL } from './posix/acl.js';
+import { SETGID, SETUID } from './posix/metadata.js';
 import { bytesOf, type ExportOptions, exportedEntries, hasHoles } from './tree-export.js';
-import { SET_ID, withOwner } from './with-owner.js';
+import { withOwner } from './with-owner.js';
 
 const OWNER_ALL = 0o700;
 /** Every later entry would fail the same way. */
@@ -153,7 +154,7 @@ class DirectoryExport {
 }
 
 function safePermissions(host: Buffer, inode: Inode): number {
-  const { uid, gid } = inode.mode & (SET_ID.user | SET_ID.group) ? lstatSync(host) : inode;
+  const { uid, gid } = inode.mode & (SETUID | SETGID) ? lstatSync(host) : inode;
   return withOwner(inode, uid, gid).mode & 0o7777;
 }
 

@@ -1,10 +1,9 @@
 import { type Attributes, isDirectory } from '../scheme/filesystem/inode.js';
-
-export const SET_ID = { user: 0o4000, group: 0o2000 };
+import { SETGID, SETUID } from './posix/metadata.js';
 
 /** A program that ran as one user or group must not come to run as whoever copied it. */
 export function withOwner(attributes: Attributes, uid: number, gid: number): Attributes {
-  const lost = (uid === attributes.uid ? 0 : SET_ID.user) | (gid === attributes.gid ? 0 : SET_ID.group);
+  const lost = (uid === attributes.uid ? 0 : SETUID) | (gid === attributes.gid ? 0 : SETGID);
   return {
     ...attributes,
     uid,
