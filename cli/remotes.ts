@@ -46,7 +46,7 @@ export function chooseRemote(
 ): { name?: string; url: string } {
   const remotes = readRemotes(store);
   const isName = typed === undefined || remotes.some(({ name }) => name === typed);
-  if (isName || !(typed.includes('/') || existsSync(bytePath(directory, typed))))
+  if (isName || !(/[/:]/.test(typed) || existsSync(bytePath(directory, typed))))
     return findRemote(store, typed);
   const url = remoteUrl(directory, typed);
   return remotes.find((remote) => remote.url === url) ?? { url };

@@ -132,8 +132,12 @@ export class Target {
     const { entry } = this;
     if (entry === undefined) return encodeName(resolve('/', absolutePath('/', typed)).slice(1));
     const written = resolve(absolutePath(this.#directory, typed));
-    // The last name is never followed, and no symlink inside the mount is: the path may be of another version.
-    const candidates = [() => written, () => join(canonicalPath(dirname(written)), basename(written))];
+    // Symlinks are followed only as far as it takes to get into the mount, since the path may be of another version.
+    const candidates = [
+      () => written,
+      () => join(canonicalPath(dirname(written)), basename(written)),
+      () => canonicalPath(written),
+    ];
     for (const candidate of candidates) {
       const path = candidate();
       if (isWithin(path, entry.mountpoint)) return this.#fromRoot(entry, path);

@@ -78,12 +78,13 @@ test('a closed pipe hides no conflict, and a time in a merge is in the zone of t
   assert.deepEqual(volume.json('status').conflicts, [{ path: 'f', reason: 'both-added' }]);
 });
 
-test('a path that is not UTF-8 works as the current directory, and is refused for a store', (t) => {
-  const script = String.raw`mkdir $'d\xff'; cd $'d\xff'; touch f; varve snapshot >/dev/null; varve ls HEAD f --json
+test('a current directory may be any bytes, or a symlink to the mount, but a store is named in UTF-8', (t) => {
+  const script = String.raw`mkdir $'d\xff'; cd $'d\xff'; touch f; varve snapshot >/dev/null
+    ln -s work ../../link; rm f; varve restore HEAD ../../link/ >/dev/null; test -e f; varve ls HEAD f --json
     varve init $'../../s\xff' 2>&1 || ls ../..`;
   assert.match(
     mounted(t).shell(script),
-    /^\[\{"path":"d\\udcff\/f".*s\\377 is not UTF-8\n.*\nwork\nwork.varve\n$/s,
+    /^\[\{"path":"d\\udcff\/f".*s\\377 is not UTF-8\n.*\nlink\nwork\nwork.varve\n$/s,
   );
 });
 
