@@ -197,3 +197,20 @@ export function accountId(kind: 'user' | 'group', name: ByteString): number | un
   // In both structures, the id follows two pointers.
   return record ? koffi.decode(record, 2 * koffi.sizeof('void *'), 'uint32_t') : undefined;
 }
+
+const SYNC_FILE_RANGE_WRITE = 2;
+const syncFileRange = libc.func(
+  'int sync_file_range(int fd, int64_t offset, int64_t length, unsigned int flags)',
+);
+
+/** Sets the disk to work on `[from, until)`. It promises nothing, and leaves any error for the next sync to report. */
+export function startWriteback(fd: number, from: number, until: number): void {
+  syncFileRange(fd, from, until - from, SYNC_FILE_RANGE_WRITE);
+}
+
+/** The same on another thread, since it waits while the disk's queue is full. */
+export function startWritebackAside(fd: number, from: number, until: number): Promise<void> {
+  return new Promise((resolve) =>
+    syncFileRange.async(fd, from, until - from, SYNC_FILE_RANGE_WRITE, () => resolve()),
+  );
+}

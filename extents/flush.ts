@@ -1,5 +1,4 @@
 import type { ByteString } from '../base/bytes.js';
-import { VarveError } from '../base/errors.js';
 import type { FileWriter } from '../scheme/filesystem/file-writer.js';
 import { encodeInode, type InodeId, idKey } from '../scheme/filesystem/inode.js';
 import type { Span } from '../scheme/filesystem/span.js';
@@ -11,7 +10,7 @@ import type { Hash } from '../store/hash.js';
 import type { Store } from '../store/store.js';
 import type { Changes } from './changes.js';
 import { generationPaths } from './generation-files.js';
-import { Spool } from './spool.js';
+import { lostWrites, Spool, type SpoolContent } from './spool.js';
 import { Tables } from './tables.js';
 
 /** What the write buffer lies over. */
@@ -26,27 +25,22 @@ export interface SealedGeneration {
   directory: string;
   number: number;
   commits: number;
+  spooled: SpoolContent | undefined;
 }
 
 /** Applies a generation's tables to a state. The caller commits the store. */
 export function flushGeneration(
   store: Store,
   state: FlushedState,
-  { directory, number, commits }: SealedGeneration,
+  { directory, number, commits, spooled }: SealedGeneration,
   writer?: FileWriter,
 ): FlushedState {
   const paths = generationPaths(directory, number);
   const tables = new Tables(paths.database);
-  const spool = new Spool(paths.spool);
+  const spool = new Spool(paths.spool, spooled);
   try {
-    const last = tables.commits().rows[commits - 1];
-    const flushed = last && applyChanges(store, state, tables.load(commits, spool), writer);
-    // After a failed write the kernel may drop the bytes, and a read then gives whatever the disk had there.
-    if (flushed === undefined || last === undefined || !spool.recover(last.spoolSize, last.spoolChecksum)) {
-      const hint = 'check the disk, then unmount and run `varve check --repair` to keep what is left';
-      throw new VarveError('damaged', `the disk has lost writes from the write buffer in ${directory}`, hint);
-    }
-    return flushed;
+    if (tables.commits().rows.length < commits) throw lostWrites(directory);
+    return applyChanges(store, state, tables.load(commits, spool), writer);
   } finally {
     tables.close();
     spool.closeNow();

@@ -1,9 +1,8 @@
-import { constants, existsSync, readdirSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
-import { toVarveError } from '../base/errors.js';
-import { readFully, withFile, writeFully } from '../base/files.js';
+import { readFully, withFile } from '../base/files.js';
 
 export interface GenerationPaths {
   directory: string;
@@ -40,16 +39,11 @@ export function removeGeneration(directory: string, number: number): void {
 
 const MARK_BYTES = 8;
 
-/** Call it once the commits are durable. The mark itself need not be, so a full disk may go without it. */
-export function writeSyncMark({ mark }: GenerationPaths, commits: number): void {
+export function encodeSyncMark(commits: number): Buffer {
   const bytes = Buffer.allocUnsafe(MARK_BYTES);
   bytes.writeUInt32LE(commits);
   bytes.writeUInt32LE(crc32(bytes.subarray(0, 4)), 4);
-  try {
-    withFile(mark, constants.O_WRONLY | constants.O_CREAT, (fd) => writeFully(fd, bytes, 0));
-  } catch (error) {
-    if (toVarveError(error).code !== 'no-space') throw error;
-  }
+  return bytes;
 }
 
 /** Zero for a mark that is missing or torn. */

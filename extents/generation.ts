@@ -1,20 +1,20 @@
-import { closeSync, fdatasync, openSync } from 'node:fs';
-import { promisify } from 'node:util';
 import type { ByteString } from '../base/bytes.js';
 import type { Entry } from '../scheme/filesystem/directory-tree.js';
 import { type Attributes, type InodeId, xattrBytes } from '../scheme/filesystem/inode.js';
 import type { Span } from '../scheme/filesystem/span.js';
 import { Changes } from './changes.js';
-import { type GenerationPaths, generationPaths, syncFile, writeSyncMark } from './generation-files.js';
-import { Spool } from './spool.js';
+import { type GenerationPaths, generationPaths } from './generation-files.js';
+import { GenerationSync } from './generation-sync.js';
+import { Spool, type SpoolContent } from './spool.js';
+import { SyncRhythm } from './sync-rhythm.js';
 import { type CommitBatch, Tables } from './tables.js';
 
 /** About what one row costs, in memory and on disk. */
 export const ROW_BYTES = 256;
 /** A commit appends a page of each table to the log. */
 const ROWS_PER_COMMIT = 4;
+const WRITE_AHEAD_BYTES = 8 * 2 ** 20;
 
-const syncData = promisify(fdatasync);
 const emptyBatch = (): CommitBatch => ({
   inodes: new Map(),
   entries: [],
@@ -40,9 +40,8 @@ export class Generation {
   readonly #follows: number;
   #tables: Tables | undefined;
   #spool: Spool | undefined;
-  /** Open until the tables close: closing any descriptor of a database drops SQLite's locks on it. */
-  #databaseFd: number | undefined;
-  #logFd: number | undefined;
+  readonly #sync: GenerationSync;
+  readonly #rhythm = new SyncRhythm();
   #batch = emptyBatch();
   readonly #extentRows = new Map<Span, number>();
   #nextRow = 1;
@@ -50,19 +49,27 @@ export class Generation {
   #commits = 0;
   /** The last commit that changed something. Later ones only record what was synced. */
   #lastChange = 0;
-  #synced = 0;
   #syncedOnRecord = 0;
-  #syncedSpoolSize = 0;
-  #syncing: Promise<void> = Promise.resolve();
+  #committedSpoolSize = 0;
+  /** How much of the spool a sync must cover. Commits hold copies of the rest. */
+  #uncopiedSpoolSize = 0;
+  #copiedBytes = 0;
+  #writtenAhead = 0;
 
   constructor(directory: string, number: number, follows: number, recovered?: Recovered) {
     this.number = number;
     this.#paths = generationPaths(directory, number);
     this.#follows = follows;
+    this.#sync = new GenerationSync(this.#paths, () => ({
+      commits: this.#commits,
+      spool: this.#spool,
+      uncopied: this.#uncopiedSpoolSize,
+    }));
     this.changes = recovered?.tables.load(recovered.commits, recovered.spool) ?? new Changes();
     if (recovered === undefined) return;
     this.#tables = recovered.tables;
     this.#spool = recovered.spool;
+    this.#uncopiedSpoolSize = recovered.spool.size;
     this.#commits = recovered.commits;
     this.#lastChange = recovered.commits;
     this.#rows = this.changes.inodes.size;
@@ -70,6 +77,10 @@ export class Generation {
 
   get commits(): number {
     return this.#commits;
+  }
+
+  get hasUncommitted(): boolean {
+    return this.#batch.inodes.size > 0;
   }
 
   get isEmpty(): boolean {
@@ -81,14 +92,28 @@ export class Generation {
     return this.#rows + this.#batch.inodes.size + this.#batch.entries.length + this.#batch.extents.size;
   }
 
-  get spooledBytes(): number {
-    return this.#spool?.size ?? 0;
+  /** Of file data. */
+  get bytes(): number {
+    return (this.#spool?.size ?? 0) + this.#copiedBytes;
+  }
+
+  get spooled(): SpoolContent | undefined {
+    return this.#spool?.content;
   }
 
   /** Stores data, and returns the extent that would put it at `start`. This is the only step that can fail. */
   spool(start: number, bytes: Uint8Array): Span {
     this.#spool ??= new Spool(this.#paths.spool);
+    this.#rhythm.noteWrite(bytes.length);
     return { start, end: start + bytes.length, source: this.#spool, at: this.#spool.append(bytes) };
+  }
+
+  /** Sets the disk to work on the data so far, if there is enough of it to be worth that. */
+  writeAhead(): void {
+    const spool = this.#spool;
+    if (spool === undefined || spool.size - this.#writtenAhead < WRITE_AHEAD_BYTES) return;
+    this.#sync.writeAhead(spool, this.#writtenAhead, spool.size);
+    this.#writtenAhead = spool.size;
   }
 
   setInode(id: InodeId, attributes: Attributes | null): void {
@@ -118,13 +143,17 @@ export class Generation {
   /** Writes the waiting changes as one transaction, which outlives this process but not yet a power cut. */
   commit(): void {
     const batch = this.#batch;
-    const hasChanges = batch.inodes.size > 0;
-    if (!hasChanges && this.#syncedOnRecord >= Math.min(this.#synced, this.#lastChange)) return;
+    const hasChanges = this.hasUncommitted;
+    if (!hasChanges && this.#syncedOnRecord >= Math.min(this.#sync.synced, this.#lastChange)) return;
     this.#tables ??= new Tables(this.#paths.database);
-    const [spoolSize, spoolChecksum] = [this.spooledBytes, this.#spool?.checksum ?? 0];
-    const [number, follows, synced] = [this.#commits + 1, this.#follows, this.#synced];
-    this.#tables.commit({ number, spoolSize, spoolChecksum, follows, synced }, batch);
+    const [spoolSize, spoolChecksum] = [this.#spool?.size ?? 0, this.#spool?.checksum ?? 0];
+    const [number, follows, synced] = [this.#commits + 1, this.#follows, this.#sync.synced];
+    const copy = this.#rhythm.isBrisk ? this.#spooledSinceCommit() : null;
+    this.#tables.commit({ number, spoolSize, spoolChecksum, follows, synced }, batch, copy);
     for (const [extent, { row }] of batch.extents) this.#extentRows.set(extent, row);
+    if (copy !== null) this.#copiedBytes += copy.length;
+    else if (spoolSize > this.#committedSpoolSize) this.#uncopiedSpoolSize = spoolSize;
+    this.#committedSpoolSize = spoolSize;
     this.#rows = this.rows + ROWS_PER_COMMIT;
     this.#batch = emptyBatch();
     this.#commits = number;
@@ -132,47 +161,35 @@ export class Generation {
     if (hasChanges) this.#lastChange = number;
   }
 
-  /**
-   * Makes the commits so far durable. After one failure every later call fails too, because the kernel may
-   * have dropped the bytes: only a flush can save them then.
-   */
-  sync(isFinal: boolean): Promise<void> {
-    // A later generation names this one's last commit, so then even a commit with no changes must be durable.
-    const wanted = isFinal ? this.#commits : this.#lastChange;
-    this.#syncing = this.#syncing.then(() => (this.#synced >= wanted ? undefined : this.#syncFiles()));
-    return this.#syncing;
+  /** Makes the changes that are committed durable. `isAlone` says that no flush is keeping the disk busy. */
+  sync(isAlone: boolean): Promise<void> {
+    this.#rhythm.noteSync();
+    return this.#sync.reach(this.#lastChange, isAlone && this.#rhythm.isBrisk);
+  }
+
+  /** A later generation names this one's last commit, so then even a commit with no changes must be durable. */
+  syncSealed(): Promise<void> {
+    return this.#sync.reach(this.#commits, false);
   }
 
   /** `removeFiles` runs while they are still open, which spares SQLite a checkpoint and this thread the wait. */
   async close(removeFiles?: () => void): Promise<void> {
-    // Whoever asked for the sync has its error.
-    await Promise.allSettled([this.#syncing]);
+    await this.#sync.settled();
     try {
       removeFiles?.();
     } finally {
       this.#tables?.close();
-      for (const fd of [this.#databaseFd, this.#logFd]) if (fd !== undefined) closeSync(fd);
+      this.#sync.close();
       await this.#spool?.close();
     }
   }
 
-  /** In any order: a commit that reaches the disk before its data fails its checksum, and is not replayed. */
-  async #syncFiles(): Promise<void> {
-    const [commits, spoolSize] = [this.#commits, this.spooledBytes];
-    const { log, database, directory } = this.#paths;
-    const work: Promise<void>[] = [];
-    if (this.#logFd === undefined) {
-      this.#logFd = openSync(log, 'r');
-      this.#databaseFd = openSync(database, 'r');
-      work.push(syncData(this.#databaseFd));
-    }
-    if (this.#synced === 0 || (this.#syncedSpoolSize === 0 && spoolSize > 0)) work.push(syncFile(directory));
-    if (this.#spool !== undefined && spoolSize > this.#syncedSpoolSize) work.push(syncData(this.#spool.fd));
-    work.push(syncData(this.#logFd));
-    for (const result of await Promise.allSettled(work))
-      if (result.status === 'rejected') throw result.reason;
-    writeSyncMark(this.#paths, commits);
-    this.#synced = commits;
-    this.#syncedSpoolSize = spoolSize;
+  /** With these bytes in the commit, a sync has one file to wait for and not two. */
+  #spooledSinceCommit(): Buffer | null {
+    const length = (this.#spool?.size ?? 0) - this.#committedSpoolSize;
+    if (length === 0) return null;
+    const bytes = Buffer.allocUnsafe(length);
+    this.#spool?.read(bytes, this.#committedSpoolSize);
+    return bytes;
   }
 }

@@ -1,13 +1,15 @@
 import { close, closeSync, constants, openSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { promisify } from 'node:util';
 import { crc32 } from 'node:zlib';
-import { damaged } from '../base/errors.js';
+import { VarveError } from '../base/errors.js';
 import { readFully, writeFully } from '../base/files.js';
 import type { ByteSource } from '../scheme/filesystem/span.js';
 
 const VERIFY_BYTES = 2 ** 20;
 /** A read takes whole blocks, so that it can be verified. */
 const BLOCK_BYTES = 16 * 1024;
+const SCRATCH_BYTES = 2 ** 20 + 2 * BLOCK_BYTES;
 
 /** What a spool is known to hold. */
 export interface SpoolContent {
@@ -16,6 +18,21 @@ export interface SpoolContent {
   checksum: number;
   /** The same for the bytes before each block. */
   marks: number[];
+}
+
+/** After a failed write the kernel may drop the bytes, and a read then gives whatever the disk had there. */
+export function lostWrites(directory: string): VarveError {
+  const hint = 'check the disk, then unmount and run `varve check --repair` to keep what is left';
+  return new VarveError('damaged', `the disk has lost writes from the write buffer in ${directory}`, hint);
+}
+
+let scratch = Buffer.alloc(0);
+
+/** Valid until the next call. */
+function scratchOf(length: number): Buffer {
+  if (length > SCRATCH_BYTES) return Buffer.allocUnsafe(length);
+  if (scratch.length === 0) scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
+  return scratch.subarray(0, length);
 }
 
 function extend(content: SpoolContent, bytes: Uint8Array): void {
@@ -32,10 +49,12 @@ function extend(content: SpoolContent, bytes: Uint8Array): void {
 export class Spool implements ByteSource {
   readonly fd: number;
   readonly content: SpoolContent;
+  readonly #path: string;
 
   constructor(path: string, content: SpoolContent = { size: 0, checksum: 0, marks: [0] }) {
     this.fd = openSync(path, constants.O_RDWR | constants.O_CREAT, 0o600);
     this.content = content;
+    this.#path = path;
   }
 
   get size(): number {
@@ -53,7 +72,7 @@ export class Spool implements ByteSource {
     return this.size - bytes.length;
   }
 
-  /** Bytes past the known content are not verified. Whoever reads them calls `recover` before relying on them. */
+  /** Bytes past the known content are not verified. A repair checks those itself, with `checksumOf`. */
   read(target: Buffer, position: number): void {
     const { size, checksum, marks } = this.content;
     const end = position + target.length;
@@ -64,10 +83,9 @@ export class Spool implements ByteSource {
     const [first, last] = [Math.floor(position / BLOCK_BYTES), Math.ceil(end / BLOCK_BYTES)];
     const start = first * BLOCK_BYTES;
     const length = Math.min(size, last * BLOCK_BYTES) - start;
-    const blocks = length === target.length ? target : Buffer.allocUnsafe(length);
+    const blocks = length === target.length ? target : scratchOf(length);
     this.#readExactly(blocks, start);
-    if (crc32(blocks, marks[first]) !== (marks[last] ?? checksum))
-      throw damaged("the write buffer's data is damaged");
+    if (crc32(blocks, marks[first]) !== (marks[last] ?? checksum)) throw lostWrites(dirname(this.#path));
     if (blocks !== target) blocks.copy(target, 0, position - start);
   }
 
@@ -101,8 +119,7 @@ export class Spool implements ByteSource {
   }
 
   #readExactly(target: Buffer, position: number): void {
-    if (readFully(this.fd, target, position) < target.length)
-      throw damaged("the write buffer's data ends early");
+    if (readFully(this.fd, target, position) < target.length) throw lostWrites(dirname(this.#path));
   }
 
   #scan(from: number, until: number, use: (bytes: Buffer) => void): boolean {

@@ -10,7 +10,7 @@ import { rowChecksum } from './row-checksum.js';
 // Rows carry the commit that wrote them, and are never overwritten. So the state at any commit can be read,
 // and recovery can stop before one whose spooled bytes a power cut took.
 const TABLES = `
-  CREATE TABLE commits (number INTEGER PRIMARY KEY, spoolSize, spoolChecksum, follows, synced, checksum);
+  CREATE TABLE commits (number INTEGER PRIMARY KEY, spoolSize, spoolChecksum, follows, synced, checksum, copy);
   CREATE TABLE inodes (born, id, record);
   CREATE TABLE entries (born, directory, name, entry);
   CREATE TABLE extents (row INTEGER PRIMARY KEY, born, died, inode, start, end, spoolOffset, chunk)`;
@@ -68,7 +68,8 @@ function chunkColumn({ start, end, source, at }: Span): Buffer | null {
 /** One generation's SQLite database. Commits reach the operating system at once; syncing them is the caller's. */
 export class Tables {
   readonly #database: Database;
-  readonly #write: (commit: CommitRow, batch: CommitBatch) => void;
+  readonly #write: (commit: CommitRow, batch: CommitBatch, copy: Buffer | null) => void;
+  #copyOf: Statement<[number]> | undefined;
 
   constructor(path: string) {
     const database = openDatabase(path, { format: 1, tables: TABLES, synchronous: 'OFF', pageSize: 2048 });
@@ -77,14 +78,14 @@ export class Tables {
     database.pragma('synchronous = NORMAL');
     database.pragma('cache_size = 64');
     this.#database = database;
-    const addCommit = database.prepare('INSERT INTO commits VALUES (?, ?, ?, ?, ?, ?)');
+    const addCommit = database.prepare('INSERT INTO commits VALUES (?, ?, ?, ?, ?, ?, ?)');
     const addInode = database.prepare('INSERT INTO inodes VALUES (?, ?, ?)');
     const addEntry = database.prepare('INSERT INTO entries VALUES (?, ?, ?, ?)');
     const addExtent = database.prepare(
       `INSERT INTO extents (${EXTENT_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?)`,
     );
     const endExtent = database.prepare('UPDATE extents SET died = ? WHERE row = ?');
-    this.#write = database.transaction((commit: CommitRow, batch: CommitBatch) => {
+    this.#write = database.transaction((commit: CommitRow, batch: CommitBatch, copy: Buffer | null) => {
       const { number } = commit;
       let sum = 0;
       const write = (statement: Statement<unknown[]>, ...columns: unknown[]): void => {
@@ -103,12 +104,20 @@ export class Tables {
         write(addExtent, number, row, inode, extent.start, extent.end, spoolOffset, chunk);
       }
       const columns = commitColumns(commit);
-      addCommit.run(...columns, (sum + rowChecksum(columns)) >>> 0);
+      addCommit.run(...columns, (sum + rowChecksum(columns)) >>> 0, copy);
     });
   }
 
-  commit(commit: CommitRow, batch: CommitBatch): void {
-    this.#write(commit, batch);
+  /** `copy` is what the commit added to the spool, for one that is to be durable without it. */
+  commit(commit: CommitRow, batch: CommitBatch, copy: Buffer | null): void {
+    this.#write(commit, batch, copy);
+  }
+
+  /** Unverified: the commit's `spoolChecksum` tells whether it is right. */
+  copyOf(commit: number): Buffer | undefined {
+    this.#copyOf ??= this.#database.prepare<[number]>('SELECT copy FROM commits WHERE number = ?').pluck();
+    const copy = this.#copyOf.get(commit);
+    return Buffer.isBuffer(copy) ? copy : undefined;
   }
 
   /** The commits up to the first whose rows are not as they were written. `isAltered` says that there is one. */
@@ -121,7 +130,7 @@ export class Tables {
     }
     const rows: CommitRow[] = [];
     const commits = this.#database.prepare<[], CommitRow & { checksum: number }>(
-      'SELECT * FROM commits ORDER BY number',
+      'SELECT number, spoolSize, spoolChecksum, follows, synced, checksum FROM commits ORDER BY number',
     );
     for (const row of commits.iterate()) {
       const sum = ((sums.get(row.number) ?? 0) + rowChecksum(commitColumns(row))) >>> 0;

@@ -97,8 +97,12 @@ export class WriteBuffer {
     return this.#state;
   }
 
+  get hasUncommitted(): boolean {
+    return this.#open.hasUncommitted;
+  }
+
   get openUsage(): Usage {
-    return { rows: this.#open.rows, bytes: this.#open.spooledBytes };
+    return { rows: this.#open.rows, bytes: this.#open.bytes };
   }
 
   /** Of all generations together. */
@@ -106,18 +110,28 @@ export class WriteBuffer {
     const usage = this.openUsage;
     for (const generation of this.#sealed) {
       usage.rows += generation.rows;
-      usage.bytes += generation.spooledBytes;
+      usage.bytes += generation.bytes;
     }
     return usage;
   }
 
   get sealed(): SealedGeneration[] {
-    return this.#sealed.map(({ number, commits }) => ({ directory: this.#directory, number, commits }));
+    return this.#sealed.map(({ number, commits, spooled }) => ({
+      directory: this.#directory,
+      number,
+      commits,
+      spooled,
+    }));
   }
 
   /** See `Generation.spool`. */
   spool(start: number, bytes: Uint8Array): Span {
     return this.#open.spool(start, bytes);
+  }
+
+  /** For a burst of writes that outruns the flush: a sync at its end then has little left to wait for. */
+  writeAhead(): void {
+    if (this.#sealed.length > 0) this.#open.writeAhead();
   }
 
   /** Call it before changing an inode. It may fail, unlike the changes themselves. */
@@ -171,10 +185,11 @@ export class WriteBuffer {
   /** From here on they survive a power cut. */
   async sync(): Promise<void> {
     const open = this.#open;
-    this.commit();
+    if (this.hasUncommitted) this.commit();
     // Older ones first: a generation marked as synced must never follow one that is not.
-    await Promise.all(this.#sealed.map((generation) => generation.sync(true)));
-    if (open === this.#open || this.#sealed.includes(open)) await open.sync(open !== this.#open);
+    await Promise.all(this.#sealed.map((generation) => generation.syncSealed()));
+    if (open === this.#open) await open.sync(this.#sealed.length === 0);
+    else if (this.#sealed.includes(open)) await open.syncSealed();
   }
 
   /** Ends the open generation, unless it is empty. This is the instant that a snapshot shows. */

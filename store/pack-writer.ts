@@ -1,12 +1,15 @@
 import { randomBytes } from 'node:crypto';
 import { closeSync, fdatasyncSync, openSync, renameSync, rmSync } from 'node:fs';
 import { readFully, syncPath, writeFully } from '../base/files.js';
+import { startWriteback } from '../base/linux.js';
 import type { EncodedBlob } from './blob-codec.js';
 import type { Hash } from './hash.js';
 import type { PackDirectory } from './pack-directory.js';
 import { type BlobLocation, PACK_HEADER, RECORD_HEADER_BYTES, writeRecord } from './pack-format.js';
 
 const BATCH_BYTES = 2 ** 20;
+/** The disk works on each piece of this size while the next is made, so the last sync is short. */
+const WRITE_AHEAD_BYTES = 2 * 2 ** 20;
 
 /** Writes one pack under a draft name. It gets its real name only once it is whole and durable. */
 export class PackWriter {
@@ -18,6 +21,7 @@ export class PackWriter {
   #batch = Buffer.allocUnsafeSlow(BATCH_BYTES);
   #batched: number = PACK_HEADER.copy(this.#batch);
   #written = 0;
+  #writtenAhead = 0;
 
   /** `lease` gets the name before the file exists: the collector deletes a draft that nobody has leased. */
   constructor(directory: PackDirectory, lease: (name: string) => void) {
@@ -64,5 +68,8 @@ export class PackWriter {
     writeFully(this.#fd, this.#batch.subarray(0, this.#batched), this.#written);
     this.#written += this.#batched;
     this.#batched = 0;
+    if (this.#written - this.#writtenAhead < WRITE_AHEAD_BYTES) return;
+    startWriteback(this.#fd, this.#writtenAhead, this.#written);
+    this.#writtenAhead = this.#written;
   }
 }

@@ -1,4 +1,5 @@
 import { statfsSync } from 'node:fs';
+import { performance } from 'node:perf_hooks';
 
 /** Kept free so that commits, flushes and deletions still work once writers are refused. */
 const RESERVE_BYTES = 8 * 2 ** 20;

@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { toVarveError, type VarveError } from '../base/errors.js';
 import { NotReady, PosixError } from '../base/posix-error.js';
 import { ROW_BYTES } from '../extents/generation.js';
@@ -64,6 +65,8 @@ export class Pacer {
   #quietTicks = 0;
   #ageTicks = 0;
   #isFlushing = false;
+  /** Set once writers have had to wait, until the buffer is empty. The disk then has enough to do. */
+  #isSaturated = false;
   #isStopped = false;
   #commitError: VarveError | undefined;
   #flushError: VarveError | undefined;
@@ -102,6 +105,8 @@ export class Pacer {
     }
     if (growth > 0 && this.#commitError !== undefined) throw this.#commitError;
     const isBehind = exceeds(buffer.usage, this.#limits.backlog);
+    this.#isSaturated ||= isBehind;
+    if (!this.#isSaturated) buffer.writeAhead();
     if (isBehind || (growth > 0 && !this.#space.take(growth, this.#buffered()))) {
       const isRecent = performance.now() - this.#failedAt < FAILURE_LIFE;
       const failure = (isRecent ? this.#flushError : undefined) ?? this.#commitError;
@@ -172,6 +177,7 @@ export class Pacer {
     if (buffer.usage.rows === 0) {
       clearInterval(this.#ticker);
       this.#ticker = undefined;
+      this.#isSaturated = false;
     } else if (++this.#quietTicks >= this.#ticksBeforeFlush || ++this.#ageTicks >= MAX_AGE_TICKS) {
       this.#startFlush();
     }

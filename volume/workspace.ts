@@ -197,8 +197,9 @@ export class Workspace implements WorkingState {
   }
 
   async #syncBuffer(): Promise<void> {
-    this.#pacer.commit();
-    await this.#claimed.buffer.sync();
+    const { buffer } = this.#claimed;
+    if (buffer.hasUncommitted) this.#pacer.commit();
+    await buffer.sync();
   }
 
   #checkOpen(): void {

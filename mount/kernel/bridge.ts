@@ -76,11 +76,13 @@ export class Bridge {
   }
 
   async #sendLater(unique: number, later: Promise<(reply: Reply) => Reply>): Promise<void> {
+    this.#channel.endTurn();
     try {
       this.#send(unique, (await later)(this.#reply));
     } catch (error) {
       this.#send(unique, this.#connection.filesystem.errnoOf(error));
     }
+    this.#channel.expectMore();
   }
 
   #send(unique: number, outcome: Reply | number): void {

@@ -25,6 +25,7 @@ export class Channel {
   #settle: (error?: Error) => void = () => {};
   readonly #idleWaiters: (() => void)[] = [];
   #servedBeforeIdle = 0;
+  #turnEnd = 0;
 
   constructor(fd: number, serve: (request: Request) => void) {
     this.fd = fd;
@@ -58,6 +59,16 @@ export class Channel {
     });
   }
 
+  /** Lets promises and timers run as soon as this request is served. */
+  endTurn(): void {
+    this.#turnEnd = 0;
+  }
+
+  /** Looks out for a request without sleeping, as after any other reply. */
+  expectMore(): void {
+    setImmediate(() => this.#drain());
+  }
+
   close(): void {
     this.#end();
     closeSync(this.fd);
@@ -66,7 +77,8 @@ export class Channel {
   #drain(): void {
     const request = this.#request;
     const start = performance.now();
-    for (let served = start, time = start; this.isOpen && time - start < TURN_MILLISECONDS; ) {
+    this.#turnEnd = start + TURN_MILLISECONDS;
+    for (let served = start, time = start; this.isOpen && time < this.#turnEnd; ) {
       const result = rawRead(this.fd, request.buffer);
       if (result > 0) this.#serve(request);
       time = performance.now();
