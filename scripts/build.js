@@ -25,6 +25,7 @@ const { metafile } = await build({
     'mount/collector.ts',
     'volume/worker.ts',
     'remote/fetch-thread.ts',
+    'store/bulk/encoding-thread.ts',
   ],
   entryNames: '[name]',
   outdir: 'dist/bin',

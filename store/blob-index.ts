@@ -24,6 +24,7 @@ export class BlobIndex {
   readonly #database: Database;
   readonly #copies: Statement<[Buffer], BlobCopy>;
   readonly #packOf: Statement<[Buffer], number>;
+  readonly #among: (hashes: Hash[]) => Set<Hash>;
   readonly #addPack: Statement<[string, number]>;
   readonly #addBlob: Statement<[Buffer, number | bigint, number, number]>;
 
@@ -37,6 +38,7 @@ export class BlobIndex {
     this.#packOf = database
       .prepare<[Buffer], number>('SELECT pack FROM blobs WHERE hash = ? ORDER BY pack DESC')
       .pluck();
+    this.#among = database.transaction((hashes: Hash[]) => new Set(hashes.filter((hash) => this.has(hash))));
     this.#addPack = database.prepare('INSERT INTO packs (name, size) VALUES (?, ?)');
     this.#addBlob = database.prepare('INSERT OR IGNORE INTO blobs VALUES (?, ?, ?, ?)');
   }
@@ -58,6 +60,11 @@ export class BlobIndex {
 
   has(hash: Hash): boolean {
     return this.packOf(hash) !== undefined;
+  }
+
+  /** In one transaction, whose locks cost more than a lookup does. */
+  among(hashes: Hash[]): Set<Hash> {
+    return this.#among(hashes);
   }
 
   /** Durable on return. The pack must be durable already. */

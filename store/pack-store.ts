@@ -125,14 +125,30 @@ export class PackStore implements Store {
 
   put(bytes: Uint8Array, isStructure = false): Hash {
     const hash = this.#codec.name(bytes);
-    if (!this.#secure(hash)) this.#append(this.#codec.encode(hash, bytes), isStructure);
+    if (!this.#secure(hash)) this.add(this.#codec.encode(hash, bytes), isStructure);
     return hash;
   }
 
   /** `put`, for a record from elsewhere that the caller has verified. */
   putRecord(record: Buffer, isStructure = false): void {
     const blob = present(readRecord(record));
-    if (!this.#secure(blob.hash)) this.#append(blob, isStructure);
+    if (!this.#secure(blob.hash)) this.add(blob, isStructure);
+  }
+
+  /** The first half of `put`, for many blobs at once. Those that it leaves out are as safe as `put` would make them. */
+  lacking(hashes: Hash[]): Set<Hash> {
+    const indexed = this.#index.among(hashes);
+    const isThere = (hash: Hash): boolean =>
+      indexed.has(hash) ? this.#secure(hash) : this.#writer?.locations.has(hash) === true;
+    return new Set(hashes.filter((hash) => !isThere(hash)));
+  }
+
+  /** The second half, for a blob that the store lacks. */
+  add(blob: EncodedBlob, isStructure: boolean): void {
+    this.#writer ??= new PackWriter(this.#packs, (name) => this.#leases.addNew(name));
+    this.#writer.append(blob);
+    if (isStructure) this.spares.add(blob);
+    if (this.#writer.size >= this.#packBytes || this.#writer.locations.size >= MAX_PACK_BLOBS) this.commit();
   }
 
   commit(): void {
@@ -200,13 +216,6 @@ export class PackStore implements Store {
 
   #secure(hash: Hash): boolean {
     return this.#writer?.locations.has(hash) === true || this.#leases.secure(hash, false);
-  }
-
-  #append(blob: EncodedBlob, isStructure: boolean): void {
-    this.#writer ??= new PackWriter(this.#packs, (name) => this.#leases.addNew(name));
-    this.#writer.append(blob);
-    if (isStructure) this.spares.add(blob);
-    if (this.#writer.size >= this.#packBytes || this.#writer.locations.size >= MAX_PACK_BLOBS) this.commit();
   }
 
   #closeWriter(): void {

@@ -21,8 +21,8 @@ export function createStore(access: StoreAccess, first?: FirstVersion): () => vo
 }
 
 function importFirst(repository: Repository, { directory, author, ...options }: FirstVersion): void {
-  const { store, history, refs, access } = repository;
-  const root = filesystemScheme.apply(store, filesystemScheme.empty(store), (editor) =>
+  const { history, refs, access } = repository;
+  const root = repository.buildTree((editor) =>
     importDirectory(editor, fromText(directory), { ...options, exclude: [access.path] }),
   );
   const about = { time: Date.now(), author, message: `Import ${directory}`, automatic: false };

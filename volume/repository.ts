@@ -8,10 +8,11 @@ import { checkStore, type StoreAccess, VersionStore } from '../dag/version-store
 import { BufferPins } from '../extents/buffer-pins.js';
 import { sharedChunks } from '../extents/shared-chunks.js';
 import { attachRemotes } from '../remote/lazy/lazy-blobs.js';
-import { filesystemScheme } from '../scheme/filesystem/filesystem-scheme.js';
+import { filesystemScheme, type TreeEdit } from '../scheme/filesystem/filesystem-scheme.js';
 import { ROOT_ID } from '../scheme/filesystem/inode.js';
 import { readDifference } from '../scheme/filesystem/read-nodes.js';
 import { Tree } from '../scheme/filesystem/tree.js';
+import { inBulk } from '../store/bulk/bulk-store.js';
 import type { Hash } from '../store/hash.js';
 import { createStoreDirectory } from '../store/store-directory.js';
 import { bufferDirectory } from './claimed-branch.js';
@@ -68,6 +69,13 @@ export class Repository extends VersionStore {
 
   versionTree(id: Hash): Tree {
     return this.tree(this.rootOf(id));
+  }
+
+  /** Makes a tree from nothing, in a way that suits a large one, and commits its blobs. */
+  buildTree(fill: TreeEdit): Hash {
+    return inBulk(this.store, this.access.key, (store) =>
+      filesystemScheme.apply(store, filesystemScheme.empty(store), fill),
+    );
   }
 
   /** As last flushed. */

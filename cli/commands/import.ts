@@ -3,7 +3,6 @@ import { isatty } from 'node:tty';
 import { codeOf, present, reasonOf, VarveError } from '../../base/errors.js';
 import { encodeName } from '../../base/names.js';
 import { isWithin, varveMounts } from '../../mount/mount-table.js';
-import { filesystemScheme } from '../../scheme/filesystem/filesystem-scheme.js';
 import type { TreeEditor } from '../../scheme/filesystem/tree-editor.js';
 import { type Hash, shortHash } from '../../store/hash.js';
 import { checkNothingUnsaved } from '../../volume/commands/import.js';
@@ -79,15 +78,13 @@ function openSource(directory: string, typed: string, store: string): Source {
   return directorySource(bytePath('/', path), store);
 }
 
-function readTree({ store }: Repository, source: Source, options: ImportOptions, transfer: Transfer): Hash {
+function readTree(repository: Repository, source: Source, options: ImportOptions, transfer: Transfer): Hash {
   const onSkipped = (path: string, reason: string): void =>
     transfer.fail(`cannot import ${quoteName(path)}: ${reason}`);
   try {
-    const root = filesystemScheme.apply(store, filesystemScheme.empty(store), (editor) =>
+    return repository.buildTree((editor) =>
       source.read(editor, { ...options, onSkipped, onProgress: transfer.onProgress }),
     );
-    store.commit();
-    return root;
   } finally {
     transfer.progress.finish();
   }

@@ -26,19 +26,41 @@ export class Chunker {
    * before `searched`, which saves scanning those bytes again.
    */
   findEnd(bytes: Buffer, start: number, end: number, searched: number): number | undefined {
-    const gear = this.#gear;
-    const shift = 32 - this.#shape.bits;
     const first = Math.max(start + this.#shape.min, searched);
     const last = Math.min(end, start + this.#shape.max);
-    if (first < last) {
-      let hash = 0;
-      let index = first - WINDOW;
-      for (; index < first; index++) hash = ((hash << 1) + (gear[bytes[index] as number] as number)) | 0;
-      for (; index < last; index++) {
-        hash = ((hash << 1) + (gear[bytes[index] as number] as number)) | 0;
-        if (hash >>> shift === 0) return index + 1;
-      }
-    }
-    return last === start + this.#shape.max ? last : undefined;
+    const found =
+      first < last ? findBoundary(this.#gear, -1 << (32 - this.#shape.bits), bytes, first, last) : undefined;
+    return found ?? (last === start + this.#shape.max ? last : undefined);
   }
+}
+
+/** The first place in `(first, last]` where the hash has none of the bits of `mask`. */
+function findBoundary(
+  gear: Int32Array,
+  mask: number,
+  bytes: Buffer,
+  first: number,
+  last: number,
+): number | undefined {
+  const words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  let hash = 0;
+  let index = first - WINDOW;
+  for (; index < first; index++) hash = ((hash << 1) + (gear[words.getUint8(index)] as number)) | 0;
+  // Four bytes to a load nearly doubles the speed.
+  for (; index + 4 <= last; index += 4) {
+    const word = words.getInt32(index, true);
+    hash = ((hash << 1) + (gear[word & 255] as number)) | 0;
+    if ((hash & mask) === 0) return index + 1;
+    hash = ((hash << 1) + (gear[(word >>> 8) & 255] as number)) | 0;
+    if ((hash & mask) === 0) return index + 2;
+    hash = ((hash << 1) + (gear[(word >>> 16) & 255] as number)) | 0;
+    if ((hash & mask) === 0) return index + 3;
+    hash = ((hash << 1) + (gear[word >>> 24] as number)) | 0;
+    if ((hash & mask) === 0) return index + 4;
+  }
+  for (; index < last; index++) {
+    hash = ((hash << 1) + (gear[words.getUint8(index)] as number)) | 0;
+    if ((hash & mask) === 0) return index + 1;
+  }
+  return undefined;
 }
