@@ -53,7 +53,7 @@ export class Overlay {
       const attributes = layer.inodes.get(id);
       if (attributes !== undefined) return attributes ?? undefined;
     }
-    return this.#storedInode(id);
+    return this.storedInode(id);
   }
 
   lookup(directory: InodeId, name: ByteString): Entry | undefined {
@@ -61,13 +61,13 @@ export class Overlay {
       const entry = layer.directories.get(directory)?.get(name);
       if (entry !== undefined) return entry ?? undefined;
     }
-    const stored = this.#storedInode(directory);
+    const stored = this.storedInode(directory);
     return stored && this.#tree.lookup(stored, name);
   }
 
   /** In name order, starting after the name `after`. Do not change the directory while iterating. */
   *entries(directory: InodeId, after: ByteString = ''): Generator<NamedEntry> {
-    const stored = this.#storedInode(directory);
+    const stored = this.storedInode(directory);
     const sources: Iterator<BufferedEntry, undefined>[] = [];
     for (const layer of this.#layers) {
       const list = layer.directories.get(directory);
@@ -98,7 +98,7 @@ export class Overlay {
    * flush will need, so a write that was accepted can be stored even with the remote down.
    */
   readEdges(file: InodeId, from: number, until: number): void {
-    const content = this.store.absent && this.#storedInode(file)?.content;
+    const content = this.store.absent && this.storedInode(file)?.content;
     if (typeof content !== 'string') return;
     for (const edge of [from, until]) {
       const chunks = chunksAfter(this.#tree.embedded(content), edge - 1);
@@ -120,12 +120,13 @@ export class Overlay {
       yield* this.#spansBelow(index + 1, file, position, until);
       return;
     }
-    const stored = this.#storedInode(file);
+    const stored = this.storedInode(file);
     if (stored === undefined) yield hole(from, until);
     else yield* this.#tree.spans(stored, from, until);
   }
 
-  #storedInode(id: InodeId): Inode | undefined {
+  /** As last flushed. */
+  storedInode(id: InodeId): Inode | undefined {
     let inode = this.#stored.get(id);
     if (inode === undefined) {
       inode = this.#tree.inode(id) ?? this.#findDetached(id) ?? false;

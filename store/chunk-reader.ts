@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
 import { isDamage } from '../base/database-health.js';
-import { type BlobCodec, isStoredAsIs } from './blob-codec.js';
+import { type BlobCodec, type EncodedBlob, isStoredAsIs } from './blob-codec.js';
 import type { BlobIndex } from './blob-index.js';
 import type { Hash } from './hash.js';
 import type { PackDirectory } from './pack-directory.js';
@@ -66,20 +66,33 @@ export class ChunkReader {
     }
   }
 
-  #copyRecord(hash: Hash, length: number, at: number, target: Buffer): boolean {
+  readAhead(hash: Hash, length: number): void {
+    const found = length > MAX_CHUNK_BYTES || this.#edges.get(hash) ? undefined : this.#find(hash, length);
+    if (found !== undefined)
+      this.#edges.add(hash, length, (room) => this.#codec.decodeOwnInto(found.blob, room));
+  }
+
+  /** The record, unverified, and valid until the next read. */
+  #find(hash: Hash, length: number): { blob: EncodedBlob; location: BlobLocation } | undefined {
     const location = this.#next?.hash === hash ? this.#next.location : this.#index.find(hash);
-    if (location === undefined || !isRecordLength(location.length)) return false;
-    if (location.length + RECORD_HEADER_BYTES > SCRATCH_BYTES) return false;
+    if (location === undefined || !isRecordLength(location.length)) return undefined;
+    if (location.length + RECORD_HEADER_BYTES > SCRATCH_BYTES) return undefined;
     const { pack, offset } = location;
     const bytes = this.#read(pack, offset, location.length + RECORD_HEADER_BYTES);
     const blob = readRecord(bytes.subarray(0, location.length));
-    if (blob?.hash !== hash || blob.plainLength !== length) return false;
+    if (blob?.hash !== hash || blob.plainLength !== length) return undefined;
     const next = readRecordHeader(bytes.subarray(location.length));
     this.#next = next && {
       hash: next.hash,
       location: { pack, offset: offset + location.length, length: RECORD_HEADER_BYTES + next.payloadLength },
     };
+    return { blob, location };
+  }
 
+  #copyRecord(hash: Hash, length: number, at: number, target: Buffer): boolean {
+    const found = this.#find(hash, length);
+    if (found === undefined) return false;
+    const { blob, location } = found;
     const decode = (room: Buffer): void => this.#codec.decodeOwnInto(blob, room);
     if (target.length === length) {
       decode(target);
@@ -88,7 +101,7 @@ export class ChunkReader {
     const isScattered = target.length <= MAX_SCATTERED_BYTES;
     const isKeptOnDisk = isScattered && isStoredAsIs(blob);
     const plain = (isScattered && !isKeptOnDisk ? this.#scattered : this.#edges).add(hash, length, decode);
-    if (isKeptOnDisk) this.#takeChecksums(hash, pack, offset + RECORD_HEADER_BYTES, plain);
+    if (isKeptOnDisk) this.#takeChecksums(hash, location.pack, location.offset + RECORD_HEADER_BYTES, plain);
     return plain.copy(target, 0, at) === target.length;
   }
 

@@ -88,6 +88,10 @@ export class PackStore implements Store {
     return !this.#cache.has(hash) && this.#chunks.copy(hash, length, at, target);
   }
 
+  readAhead(hash: Hash, length: number): void {
+    this.#chunks.readAhead(hash, length);
+  }
+
   /** The blob as it is stored, verified, to be copied to a place with the same key. */
   record(hash: Hash): Buffer {
     return this.#read(hash, false).record;

@@ -22,6 +22,9 @@ export interface Store {
   /** @internal Fills `target` from offset `at` of a blob of `length` bytes, verified. On false, use `get`. */
   copyQuickly?(hash: Hash, length: number, at: number, target: Buffer): boolean;
 
+  /** @internal Makes a `copyQuickly` that comes soon quicker still. */
+  readAhead?(hash: Hash, length: number): void;
+
   has(hash: Hash): boolean;
 
   /**

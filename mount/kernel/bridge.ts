@@ -3,7 +3,7 @@ import { NotReady } from '../../base/posix-error.js';
 import { ATTRIBUTE_HANDLERS } from './attribute-handlers.js';
 import type { Channel } from './channel.js';
 import { DATA_HANDLERS } from './data-handlers.js';
-import type { Connection, Handler, Outcome } from './handler.js';
+import type { Call, Connection, Handler, Outcome } from './handler.js';
 import { LISTING_HANDLERS } from './listing-handlers.js';
 import { MOUNT_HANDLERS } from './mount-handlers.js';
 import { NAME_HANDLERS } from './name-handlers.js';
@@ -52,10 +52,11 @@ export class Bridge {
 
   #answer(request: Request, handler: Handler | undefined): void {
     const connection = this.#connection;
+    const place = connection.nodes.place(request.node);
+    const call: Call = { connection, request, reply: this.#reply, place, afterwards: undefined };
     let outcome: Outcome;
     try {
-      const place = connection.nodes.place(request.node);
-      outcome = handler?.({ connection, request, reply: this.#reply, place }) ?? constants.errno.ENOSYS;
+      outcome = handler?.(call) ?? constants.errno.ENOSYS;
     } catch (error) {
       if (error instanceof NotReady) {
         this.#park(request.keep(), error.ready);
@@ -65,6 +66,7 @@ export class Bridge {
     }
     if (outcome instanceof Promise) void this.#sendLater(request.unique, outcome);
     else this.#send(request.unique, outcome);
+    call.afterwards?.();
   }
 
   #park(request: Request, ready: Promise<void>): void {

@@ -3,7 +3,7 @@ import { hashKey } from '../../scheme/map/splitter.js';
 import type { Place } from '../view.js';
 
 /** Zero starts a listing. The next two follow "." and "..". */
-export const FIRST_NAME_COOKIE = 3;
+const FIRST_NAME_COOKIE = 3;
 const REMEMBERED = 32_768;
 
 const cookieOf = (name: ByteString): number =>

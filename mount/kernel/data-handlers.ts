@@ -40,10 +40,12 @@ function write(call: Call): Reply {
 }
 
 export const DATA_HANDLERS: Record<number, Handler> = {
-  [OP.READ]: ({ request, reply, place }) =>
-    reply.filled(request.uint32(16), (target) =>
-      readFile(place.view.content, place.id, request.uint64(8), target),
-    ),
+  [OP.READ](call) {
+    const { connection, request, reply, place } = call;
+    const [view, offset] = [place.view.content, request.uint64(8)];
+    if (offset === 0) call.afterwards = () => connection.lookAhead.after(view, place.id);
+    return reply.filled(request.uint32(16), (target) => readFile(view, place.id, offset, target));
+  },
 
   [OP.WRITE]: write,
 

@@ -1,4 +1,5 @@
 import type { InodeId } from '../../scheme/filesystem/inode.js';
+import type { LookAhead } from '../../volume/posix/look-ahead.js';
 import type { Filesystem } from '../filesystem.js';
 import type { Found, Place } from '../view.js';
 import type { Cookies } from './cookies.js';
@@ -13,6 +14,7 @@ export interface Connection {
   readonly nodes: Nodes;
   readonly cookies: Cookies;
   readonly cache: KernelCache;
+  readonly lookAhead: LookAhead;
   /** The INIT flags that both sides agreed on. */
   flags: number;
 }
@@ -24,6 +26,8 @@ export interface Call {
   readonly reply: Reply;
   /** The inode that the request is addressed to. */
   readonly place: Place;
+  /** Set by a handler, for work that can wait until the program has its answer. It must not throw. */
+  afterwards: (() => void) | undefined;
 }
 
 /**

@@ -1,4 +1,5 @@
 import { VarveError } from '../../base/errors.js';
+import { LookAhead } from '../../volume/posix/look-ahead.js';
 import { detach } from '../detach.js';
 import type { Driver } from '../driver.js';
 import { Writeback } from '../writeback.js';
@@ -17,7 +18,14 @@ export const mountWithKernel: Driver = async (filesystem, options) => {
   const channel = new Channel(attach(options), (request) => bridge.serve(request));
   const nodes = new Nodes(filesystem.live);
   const cache = new KernelCache(channel, nodes, filesystem.log);
-  const connection: Connection = { filesystem, nodes, cache, cookies: new Cookies(), flags: 0 };
+  const connection: Connection = {
+    filesystem,
+    nodes,
+    cache,
+    cookies: new Cookies(),
+    lookAhead: new LookAhead(),
+    flags: 0,
+  };
   const bridge = new Bridge(connection, channel);
 
   // Mounting queued INIT.
