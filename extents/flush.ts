@@ -68,11 +68,11 @@ export function applyChanges(
     const orphan = orphans?.inode(id);
     if (orphan !== undefined) orphanChanges.set(idKey(id), undefined);
     if (attributes === null) continue;
-    const extents = changes.files.get(id);
+    const extents = changes.files.get(id)?.all;
     const kept = orphan && !editor.has(id) ? orphan.content : undefined;
     // Content that is all replaced is not read, so overwriting a file works however damaged it is.
-    editor.put(attributes, extents && replacesAll(extents.all, editor, id) ? EMPTY_MAP : kept);
-    if (extents !== undefined) editor.patch(id, extents.all);
+    editor.put(attributes, extents && replacesAll(extents, editor, id) ? EMPTY_MAP : kept);
+    if (extents !== undefined) editor.patch(id, extents);
   }
   for (const [directory, entries] of changes.directories) {
     if (!editor.has(directory)) continue;

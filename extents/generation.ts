@@ -146,9 +146,10 @@ export class Generation {
     const hasChanges = this.hasUncommitted;
     if (!hasChanges && this.#syncedOnRecord >= Math.min(this.#sync.synced, this.#lastChange)) return;
     this.#tables ??= new Tables(this.#paths.database);
-    const [spoolSize, spoolChecksum] = [this.#spool?.size ?? 0, this.#spool?.checksum ?? 0];
-    const [number, follows, synced] = [this.#commits + 1, this.#follows, this.#sync.synced];
     const copy = this.#rhythm.isBrisk ? this.#spooledSinceCommit() : null;
+    this.#spool?.writeTail();
+    const { size: spoolSize = 0, checksum: spoolChecksum = 0 } = this.spooled ?? {};
+    const [number, follows, synced] = [this.#commits + 1, this.#follows, this.#sync.synced];
     this.#tables.commit({ number, spoolSize, spoolChecksum, follows, synced }, batch, copy);
     for (const [extent, { row }] of batch.extents) this.#extentRows.set(extent, row);
     if (copy !== null) this.#copiedBytes += copy.length;

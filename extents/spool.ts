@@ -9,6 +9,8 @@ import type { ByteSource } from '../scheme/filesystem/span.js';
 const VERIFY_BYTES = 2 ** 20;
 /** A read takes whole blocks, so that it can be verified. */
 const BLOCK_BYTES = 16 * 1024;
+/** Small appends gather up to this, since a system call costs more than the rest of a small write. */
+const TAIL_BYTES = 128 * 1024;
 const SCRATCH_BYTES = 2 ** 20 + 2 * BLOCK_BYTES;
 
 /** What a spool is known to hold. */
@@ -50,6 +52,9 @@ export class Spool implements ByteSource {
   readonly fd: number;
   readonly content: SpoolContent;
   readonly #path: string;
+  /** The bytes that follow `content`, and are not yet in the file. */
+  #tail: Buffer | undefined;
+  #tailLength = 0;
 
   constructor(path: string, content: SpoolContent = { size: 0, checksum: 0, marks: [0] }) {
     this.fd = openSync(path, constants.O_RDWR | constants.O_CREAT, 0o600);
@@ -58,35 +63,34 @@ export class Spool implements ByteSource {
   }
 
   get size(): number {
-    return this.content.size;
-  }
-
-  get checksum(): number {
-    return this.content.checksum;
+    return this.content.size + this.#tailLength;
   }
 
   /** Returns where the bytes went. If it throws, the next append overwrites whatever was written. */
   append(bytes: Uint8Array): number {
-    writeFully(this.fd, bytes, this.size);
-    extend(this.content, bytes);
+    if (this.#tailLength + bytes.length > TAIL_BYTES) this.writeTail();
+    if (bytes.length >= TAIL_BYTES / 2 && this.#tailLength === 0) this.#write(bytes);
+    else {
+      this.#tail ??= Buffer.allocUnsafeSlow(TAIL_BYTES);
+      this.#tail.set(bytes, this.#tailLength);
+      this.#tailLength += bytes.length;
+    }
     return this.size - bytes.length;
   }
 
-  /** Bytes past the known content are not verified. A repair checks those itself, with `checksumOf`. */
+  /** Puts all that was appended in the file, and so in `content`. */
+  writeTail(): void {
+    if (this.#tail !== undefined) this.#write(this.#tail.subarray(0, this.#tailLength));
+    this.#tailLength = 0;
+  }
+
   read(target: Buffer, position: number): void {
-    const { size, checksum, marks } = this.content;
-    const end = position + target.length;
-    if (end > size) {
-      this.#readExactly(target, position);
-      return;
+    const written = this.content.size - position;
+    if (this.#tail === undefined || written >= target.length) this.#readWritten(target, position);
+    else {
+      if (written > 0) this.#readWritten(target.subarray(0, written), position);
+      this.#tail.copy(target, Math.max(0, written), Math.max(0, -written));
     }
-    const [first, last] = [Math.floor(position / BLOCK_BYTES), Math.ceil(end / BLOCK_BYTES)];
-    const start = first * BLOCK_BYTES;
-    const length = Math.min(size, last * BLOCK_BYTES) - start;
-    const blocks = length === target.length ? target : scratchOf(length);
-    this.#readExactly(blocks, start);
-    if (crc32(blocks, marks[first]) !== (marks[last] ?? checksum)) throw lostWrites(dirname(this.#path));
-    if (blocks !== target) blocks.copy(target, 0, position - start);
   }
 
   /** Takes on the bytes that an earlier process wrote up to `size`, if they all reached the disk. */
@@ -116,6 +120,28 @@ export class Spool implements ByteSource {
 
   closeNow(): void {
     closeSync(this.fd);
+  }
+
+  #write(bytes: Uint8Array): void {
+    writeFully(this.fd, bytes, this.content.size);
+    extend(this.content, bytes);
+  }
+
+  /** Bytes past the known content are not verified. A repair checks those itself, with `checksumOf`. */
+  #readWritten(target: Buffer, position: number): void {
+    const { size, checksum, marks } = this.content;
+    const end = position + target.length;
+    if (end > size) {
+      this.#readExactly(target, position);
+      return;
+    }
+    const [first, last] = [Math.floor(position / BLOCK_BYTES), Math.ceil(end / BLOCK_BYTES)];
+    const start = first * BLOCK_BYTES;
+    const length = Math.min(size, last * BLOCK_BYTES) - start;
+    const blocks = length === target.length ? target : scratchOf(length);
+    this.#readExactly(blocks, start);
+    if (crc32(blocks, marks[first]) !== (marks[last] ?? checksum)) throw lostWrites(dirname(this.#path));
+    if (blocks !== target) blocks.copy(target, 0, position - start);
   }
 
   #readExactly(target: Buffer, position: number): void {

@@ -3,8 +3,8 @@ import { createInterface } from 'node:readline';
 import type { Readable, Writable } from 'node:stream';
 import { VarveError } from '../base/errors.js';
 
-/** Prints one line for each line that it reads: nothing, or what went wrong. The path is only ever "$1". */
-const SCRIPT = `trap '' INT HUP; while read -r _; do sync -f -- "$1" 2>&1 | tr '\\n' ' '; echo; done`;
+/** For each line that it reads, prints what went wrong, if anything, and an empty line. The path is only ever "$1". */
+const SCRIPT = `trap '' INT HUP; while read -r _; do sync -f -- "$1" 2>&1; echo; done`;
 
 /**
  * Makes the kernel send a mount's dirty pages. A daemon that touched its own mount could not be killed while it
@@ -42,7 +42,7 @@ export class Writeback {
     });
     createInterface({ input: shell.stdout }).on('line', (problem) => {
       if (problem !== '') this.#log(new VarveError('io', `mapped pages were not written back: ${problem}`));
-      this.#waiting.shift()?.();
+      else this.#waiting.shift()?.();
     });
     shell.on('error', this.#log);
     shell.stdin.on('error', this.#log);

@@ -19,7 +19,8 @@ const ON_MAIN = 'echo main > main-file';
 const UNFLUSHED = `echo unflushed > late; mkdir late-folder; mv main-file late-folder; ln -s late late-link
   rm -r empty many/entry-number-3; cp docs/numbers late-copy; truncate -s 150001 docs/numbers
   truncate -s 200000 docs/numbers; printf over | dd of=docs/numbers bs=1 seek=5 conv=notrunc status=none
-  fallocate --punch-hole -o 8192 -l 4096 late-copy; chmod 600 noise; mv hard late-hard`;
+  fallocate --punch-hole -o 8192 -l 4096 late-copy; chmod 600 noise; mv hard late-hard
+  for n in {1..8}; do echo "$n" >> ledger; sync ledger; done`;
 
 /** Gives whatever a step has changed a fixed time, so that the volume and its model agree. */
 const stamped = (script) => `${script}

@@ -153,7 +153,7 @@ export class Workspace implements WorkingState {
 
   /** Puts all changes so far in the store, and returns the root that shows them. */
   async flush(): Promise<Hash> {
-    await this.presenter?.collectWrites();
+    await this.#collectWrites();
     return this.#enqueue(() => this.#flush());
   }
 
@@ -168,7 +168,7 @@ export class Workspace implements WorkingState {
   }
 
   async execute<Name extends CommandName>(name: Name, argument: ArgumentOf<Name>): Promise<ResultOf<Name>> {
-    await this.presenter?.collectWrites();
+    await this.#collectWrites();
     const { result, dropStale } = await this.#enqueue(async () => {
       await this.#flush();
       if (commandNamed(name).isExclusive) return this.#runExclusive(name, argument);
@@ -194,6 +194,15 @@ export class Workspace implements WorkingState {
     } finally {
       await this.#claimed.release().finally(() => this.#runner.close());
     }
+  }
+
+  /** It seldom finds any, so the rest is flushed meanwhile. The caller flushes again, and meets any failure then. */
+  async #collectWrites(): Promise<void> {
+    if (this.presenter === undefined) return;
+    await Promise.all([
+      this.presenter.collectWrites(),
+      Promise.allSettled([this.#enqueue(() => this.#flush())]),
+    ]);
   }
 
   async #syncBuffer(): Promise<void> {

@@ -5,7 +5,7 @@ import { type NamedFile, pairByLikeness } from './merge/likeness.js';
 import { diffPaths, type PathChange } from './path-diff.js';
 import type { Tree, TreePath } from './tree.js';
 
-export const isUnder = (path: TreePath, top: TreePath): boolean =>
+const isUnder = (path: TreePath, top: TreePath): boolean =>
   top === '' || path === top || path.startsWith(`${top}/`);
 
 /** Whether a change is at or under one of the paths, on either side. No paths means all of them. */

@@ -42,11 +42,6 @@ export function validateTree(tree: Tree, since?: Tree): Generator<string> {
   return tolerating(treeProblems(tree, since));
 }
 
-/** The rules that concern one inode and its direct neighbours. Chunks must be present, but are not read. */
-export function validateInode(tree: Tree, inode: Inode): Generator<string> {
-  return tolerating(inodeProblems(tree, blankLike(inode), inode));
-}
-
 /** A valid inode with no names and no content, so that all of a new one counts as a change. */
 const blankLike = ({ id, mode }: Inode): Inode => ({ ...blankInode(id, mode, 0n), nlink: 2 });
 

@@ -6,8 +6,8 @@ import { damaged, VarveError } from '../../base/errors.js';
 import { HASH_BYTES, type Hash } from '../../store/hash.js';
 import { MAX_BLOB_BYTES, type Store } from '../../store/store.js';
 
-export const MAX_DATASET_BYTES = 255;
-export const MAX_KEY_BYTES = 4096;
+const MAX_DATASET_BYTES = 255;
+const MAX_KEY_BYTES = 4096;
 /** A longer value is a blob of its own, so that nodes stay small. */
 const MAX_INLINE_BYTES = 1024;
 const FORM = { inline: 0, blob: 1, undecided: 2 };

@@ -196,3 +196,31 @@ test('replay stops before a commit whose spooled bytes are gone', async (t) => {
   await subject.flush();
   subject.verify();
 });
+
+/** Twenty small appends, each synced, and then a spool that kept only the part that had to be synced. */
+async function afterBriskSyncs(t) {
+  const subject = await new Subject().open(scratch(t));
+  for (let seed = 0; seed < 20; seed++) {
+    subject.append({ length: 1000, seed });
+    await subject.buffer.sync();
+  }
+  await subject.buffer.close();
+  fs.truncateSync(join(subject.directory, '1.spool'), 4000);
+  return subject;
+}
+
+test('the commits of a program that syncs often need no spool to be durable', async (t) => {
+  const subject = await afterBriskSyncs(t);
+  await subject.reopen(subject.buffer.state);
+  subject.verify();
+  await subject.flush();
+  subject.verify();
+});
+
+test('a damaged copy of spooled bytes is not taken for them', async (t) => {
+  const subject = await afterBriskSyncs(t);
+  const database = new Sqlite(join(subject.directory, '1.db'));
+  database.exec('UPDATE commits SET copy = zeroblob(1000) WHERE number = 10');
+  database.close();
+  await assert.rejects(subject.reopen(subject.buffer.state), /lost writes that were synced/);
+});

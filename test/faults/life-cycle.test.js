@@ -109,7 +109,9 @@ test('a store that is moved under its mount is missed, and loses nothing once it
 
 test('a bug in one request is EIO and a line in a log that stays bounded', (t) => {
   const volume = new SabotagedVolume(join(scratch(t), 'work')).mount();
-  const write = () => fs.writeFileSync(volume.path('file'), 'text');
+  // A small write would reach the spool only with the next commit.
+  const text = 'text'.repeat(16_384);
+  const write = () => fs.writeFileSync(volume.path('file'), text);
   fs.appendFileSync(join(volume.store, 'daemon.log'), Buffer.alloc(2 ** 20, 'old\n'));
   volume.follow({ fail: { call: 'writeSync', path: '.spool' } });
   assert.throws(write, { code: 'EIO' });
@@ -120,7 +122,7 @@ test('a bug in one request is EIO and a line in a log that stays bounded', (t) =
   assert.ok(volume.log.match(/internal error/g).length < 1000);
   volume.follow({});
   write();
-  assert.equal(volume.remount().read('file'), 'text');
+  assert.equal(volume.remount().read('file'), text);
 });
 
 test('another user can neither read the store nor reach the socket', (t) => {

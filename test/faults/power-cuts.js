@@ -34,6 +34,8 @@ export async function mixedRun(volume, seed, clock, length = 250) {
     await workload.next(syncEvery);
     if (random.oneIn(25)) await sleep(COMMIT_MS).then(() => writeBackAtRandom(volume.store, random));
   }
+  // As a database would.
+  for (let count = 0; count < length / 10; count++) await workload.change(2).then(() => workload.fsync());
   if (random.oneIn(2)) {
     // The next daemon finds commits that only the kernel's cache has, and must sync them as its own.
     await kill(volume);

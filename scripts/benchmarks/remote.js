@@ -1,13 +1,13 @@
 // Transfers to a Ceph server on loopback: times beside restic, and requests and bytes counted by a proxy.
-// usage: node scripts/bench-remote.js LINUX_TREE [ROUNDS]
+// usage: node scripts/benchmarks/remote.js LINUX_TREE [ROUNDS]
 import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
 import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
-import { S3Proxy, startS3 } from '../test/support/s3.js';
-import { isMounted, VARVE } from '../test/support/varve.js';
+import { S3Proxy, startS3 } from '../../test/support/s3.js';
+import { isMounted, VARVE } from '../../test/support/varve.js';
 
 const [given, rounds = '3'] = process.argv.slice(2);
 if (given === undefined) throw new Error('name an unpacked Linux source tree');

@@ -1,5 +1,5 @@
 // Measures the collector: its memory over many blobs, or with --mount, what a written and deleted file leaves.
-//   node scripts/bench-gc.js DIRECTORY [--blobs 10000000] [--mount [--mebibytes 1024]]
+//   node scripts/benchmarks/gc.js DIRECTORY [--blobs 10000000] [--mount [--mebibytes 1024]]
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
@@ -11,8 +11,8 @@ import { openIndexDatabase } from '#varve/store/blob-index.js';
 import { diskBytes } from '#varve/store/collection/disk.js';
 import { PackDirectory } from '#varve/store/pack-directory.js';
 import { PackWriter } from '#varve/store/pack-writer.js';
-import { bytesOf, ListStore } from '../test/support/list-store.js';
-import { TestVolume } from '../test/support/varve.js';
+import { bytesOf, ListStore } from '../../test/support/list-store.js';
+import { TestVolume } from '../../test/support/varve.js';
 
 const MIB = 2 ** 20;
 const FANOUT = 50;
