@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import type { MountInfo } from '../mount/control/protocol.js';
 import { Daemon, type DaemonOptions } from '../mount/daemon.js';
 import { Trial } from '../mount/trial.js';
@@ -11,6 +12,8 @@ export async function serveMount(
 ): Promise<void> {
   // A process whose directory is inside a mount keeps that mount busy.
   process.chdir('/');
+  // Left alone, V8 lets each thread's heap reach four times what is alive in it.
+  setFlagsFromString('--heap-growing-percent=50');
   const starting = Daemon.start(options, log);
   // The caller hears of a failure below.
   const stop = (): unknown => Promise.allSettled([starting.then((daemon) => daemon.stop())]);

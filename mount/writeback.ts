@@ -8,7 +8,8 @@ const SCRIPT = `trap '' INT HUP; while read -r _; do sync -f -- "$1" 2>&1; echo;
 
 /**
  * Makes the kernel send a mount's dirty pages. A daemon that touched its own mount could not be killed while it
- * waited for itself, so a small shell does it. That shell stays, because forking the daemon is slow.
+ * waited for itself, so a small shell does it. That shell stays, because a fork stops the daemon, and for
+ * longer the larger it has grown.
  */
 export class Writeback {
   readonly #mountpoint: string;
@@ -21,10 +22,15 @@ export class Writeback {
     this.#log = log;
   }
 
+  /** Call it early, while the daemon is small. */
+  prepare(): ChildProcessByStdio<Writable, Readable, null> {
+    this.#shell ??= this.#start();
+    return this.#shell;
+  }
+
   /** A failure is logged: it must not stand in the way of saving all else, and `msync` reports it to the writer. */
   run(): Promise<void> {
-    this.#shell ??= this.#start();
-    this.#shell.stdin.write('\n');
+    this.prepare().stdin.write('\n');
     return new Promise((resolve) => this.#waiting.push(resolve));
   }
 

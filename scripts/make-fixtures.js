@@ -4,6 +4,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { openKeyValueStore } from '#varve/library/index.js';
 import { describeTree } from '../test/support/describe-tree.js';
 import { fillVariedTree } from '../test/support/varied-tree.js';
 import { isRunning, scratch, shell, succeed, TestVolume, waitUntil } from '../test/support/varve.js';
@@ -25,6 +26,17 @@ const UNFLUSHED = `echo unflushed > late; mkdir late-folder; mv main-file late-f
 /** Gives whatever a step has changed a fixed time, so that the volume and its model agree. */
 const stamped = (script) => `${script}
   find . -newermt 2020-01-01 ! -newermt 2200-01-01 -exec touch -h -d @1500000000.5 {} +`;
+
+/** The test knows what is in it. */
+async function makeKeyValueStore(path, passphrase) {
+  const store = await openKeyValueStore(path, { create: true, ...(passphrase && { passphrase }) });
+  const numbers = store.dataset('numbers');
+  for (let number = 0; number < 500; number++) numbers.put(`key ${number}`, 'x'.repeat(4 * number));
+  store.commit('Numbers');
+  numbers.delete('key 7');
+  store.commit('One less');
+  await store.close();
+}
 
 async function makeFixture(directory, file, passphrase) {
   const env = passphrase && { VARVE_PASSPHRASE: passphrase };
@@ -61,6 +73,11 @@ async function makeFixture(directory, file, passphrase) {
   volume.run('merge', 'topic/side');
   edit('true');
   record('main', 'After the merge', 'snapshot');
+  volume.run('bundle', 'create', join(directory, 'bundle'), 'main');
+  volume.run('remote', 'add', 'origin', join(directory, 'remote'));
+  volume.run('push');
+  volume.run('remote', 'remove', 'origin');
+  await makeKeyValueStore(join(directory, 'key-value'), passphrase);
 
   edit(UNFLUSHED, [model]);
   volume.shell(`${stamped(UNFLUSHED)}; sync late; kill -KILL ${pid}`);
@@ -77,7 +94,7 @@ async function makeFixture(directory, file, passphrase) {
   fs.writeFileSync(join(directory, 'expected.json'), json);
   shell(
     directory,
-    'tar -c --sort=name --exclude="*-shm" --exclude=store/reserve expected.json store | gzip -9 > fixture',
+    'tar -c --sort=name --exclude="*-shm" --exclude=store/reserve expected.json store remote bundle key-value | gzip -9 > fixture',
   );
   fs.copyFileSync(join(directory, 'fixture'), file);
 }

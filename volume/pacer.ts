@@ -14,7 +14,8 @@ export interface BufferLimits {
 }
 
 export const DEFAULT_LIMITS: BufferLimits = {
-  generation: { rows: 24_000, bytes: 128 * 2 ** 20 },
+  // Each flush ends a file that is being written with a short chunk, which the next one replaces.
+  generation: { rows: 24_000, bytes: 256 * 2 ** 20 },
   backlog: { rows: 120_000, bytes: 1280 * 2 ** 20 },
 };
 

@@ -1,6 +1,7 @@
 import { ID_LIMIT, type InodeId, ROOT_ID } from '../../scheme/filesystem/inode.js';
 import type { Hold } from '../../store/store-locks.js';
 import type { Place, View } from '../view.js';
+import { LookupCounts } from './lookup-counts.js';
 import type { NodeId } from './protocol.js';
 
 export interface ViewNodes {
@@ -15,7 +16,7 @@ export interface ViewNodes {
  */
 export class Nodes {
   readonly #live: View;
-  readonly #lookups = new Map<NodeId, number>([[ROOT_ID, 1]]);
+  readonly #lookups = new LookupCounts();
   readonly #aliases = new Map<NodeId, Place>();
   readonly #liveAliases = new Map<InodeId, NodeId>();
   readonly #views = new Map<string, ViewNodes>();
@@ -23,6 +24,7 @@ export class Nodes {
 
   constructor(live: View) {
     this.#live = live;
+    this.#lookups.add(ROOT_ID, 1);
   }
 
   place(node: NodeId): Place {
@@ -30,11 +32,11 @@ export class Nodes {
   }
 
   isKnown(node: NodeId): boolean {
-    return this.#lookups.has(node);
+    return this.#lookups.get(node) > 0;
   }
 
   all(): Iterable<NodeId> {
-    return this.#lookups.keys();
+    return this.#lookups.nodes();
   }
 
   /** The parts of `.varve` of which the kernel knows any inode, by key. */
@@ -44,26 +46,20 @@ export class Nodes {
 
   /** The node of a live inode, if the kernel has one. */
   find(id: InodeId): NodeId | undefined {
-    return this.#liveAliases.get(id) ?? (this.#lookups.has(id) && !this.#aliases.has(id) ? id : undefined);
+    return this.#liveAliases.get(id) ?? (this.isKnown(id) && !this.#aliases.has(id) ? id : undefined);
   }
 
   /** Counts one lookup. The kernel must be told of it, or it is never forgotten. */
   hold(view: View, id: InodeId): NodeId {
     const node = view === this.#live ? this.#liveNode(id) : this.#viewNode(view, id);
-    this.#lookups.set(node, (this.#lookups.get(node) ?? 0) + 1);
+    this.#lookups.add(node, 1);
     return node;
   }
 
   /** Returns the live inode that the kernel no longer knows, if this was its last lookup. */
   forget(node: NodeId, count: number): InodeId | undefined {
-    const left = (this.#lookups.get(node) ?? 0) - count;
-    if (node === ROOT_ID) return undefined;
-    if (left > 0) {
-      this.#lookups.set(node, left);
-      return undefined;
-    }
+    if (node === ROOT_ID || this.#lookups.add(node, -count) > 0) return undefined;
     const { view, id } = this.place(node);
-    this.#lookups.delete(node);
     this.#aliases.delete(node);
     if (view === this.#live) {
       this.#liveAliases.delete(id);

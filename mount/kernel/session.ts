@@ -37,6 +37,7 @@ export const mountWithKernel: Driver = async (filesystem, options) => {
   }
 
   const writeback = new Writeback(options.mountpoint, filesystem.log);
+  if (!options.readOnly) writeback.prepare();
   return {
     ended: channel.ended,
     isMounted: () => channel.idle(1).then(() => channel.isOpen),

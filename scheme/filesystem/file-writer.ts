@@ -3,7 +3,7 @@ import type { Store } from '../../store/store.js';
 import { MerkleMap } from '../map/merkle-map.js';
 import type { MapEdit } from '../map/mutator.js';
 import type { MapRoot } from '../map/node.js';
-import { EMBEDDED_SHAPE } from '../map/splitter.js';
+import { EMBEDDED_SHAPE, type MapShape } from '../map/splitter.js';
 import { CHUNK_SHAPE, Chunker, type ChunkShape } from './chunker.js';
 import { chunksAfter, encodeChunk, encodeLiteral, MAX_LITERAL_BYTES, offsetKey } from './file-tree.js';
 import { chunkBytes, clip, isStored, readSpan, type Span, type StoredChunk } from './span.js';
@@ -11,6 +11,8 @@ import { chunkBytes, clip, isStored, readSpan, type Span, type StoredChunk } fro
 const READ_BYTES = 2 ** 20;
 /** Boundaries in repetitive data may never meet the old ones again, so after this many chunks one is forced. */
 const MAX_CHUNKS_TO_REJOIN = 4;
+/** Keys are offsets, so an insertion rewrites every leaf after it. Spares would more than double that. */
+const FILE_SHAPE: MapShape = { ...EMBEDDED_SHAPE, sparesUntil: offsetKey(32 * 2 ** 20) };
 
 /** Lays patches over file trees, rewriting only the chunks that they touch. */
 export class FileWriter {
@@ -29,7 +31,7 @@ export class FileWriter {
 
   /** Patches are in order and do not overlap. A hole patch deletes data, which is also how a file is cut. */
   patch(content: MapRoot, patches: Iterable<Span>): MapRoot {
-    const old = new MerkleMap(this.#store, content, EMBEDDED_SHAPE);
+    const old = new MerkleMap(this.#store, content, FILE_SHAPE);
     this.#pending = 0;
     return old.edit(this.#edits(old, patches[Symbol.iterator]())).root;
   }

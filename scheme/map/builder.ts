@@ -90,10 +90,12 @@ export class MapBuilder {
 
   #closeLeaf(): void {
     const entries = this.#entries;
-    const hash = this.#store.put(encodeLeaf(entries, this.#leafBytes), true);
+    const [lastKey] = present(entries.at(-1));
+    const { sparesUntil = lastKey } = this.#shape;
+    const hash = this.#store.put(encodeLeaf(entries, this.#leafBytes), lastKey <= sparesUntil);
     this.#entries = [];
     this.#leafBytes = 0;
-    this.addSubtree({ level: 0, lastKey: present(entries.at(-1))[0], hash, count: entries.length });
+    this.addSubtree({ level: 0, lastKey, hash, count: entries.length });
   }
 
   #closeBranch(childLevel: number): void {

@@ -10,6 +10,8 @@ export interface MapShape {
   steepness: number;
   /** A map that is one leaf of at most this size is embedded, not stored. Less than `minNode`. */
   maxInline: number;
+  /** Leaves that end after this key are stored as plain data, with no spare. It changes no root. */
+  sparesUntil?: ByteString;
 }
 
 export const STORED_SHAPE: MapShape = { minNode: 1024, maxNode: 16_384, steepness: 512, maxInline: 0 };

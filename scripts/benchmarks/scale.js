@@ -13,6 +13,8 @@ import { withFilesystem } from './filesystems.js';
 
 const ROUNDS = 9;
 const IDLE_SECONDS = 5;
+/** V8 shrinks its heap once, about ten seconds after the last work. */
+const SETTLE_SECONDS = 15;
 
 function makeFiles(path, count, perDirectory) {
   for (let index = 0; index < count; index++) {
@@ -153,7 +155,11 @@ async function measure(filesystem, { write, read, edited }, size) {
   figures['read all, s'] = seconds(() => read(filesystem.path, size));
   figures["daemon's peak, MiB"] = Math.max(peak, peakMiB(filesystem.pid));
   timeCommands(filesystem, edited, figures);
-  await sleep(1000 * IDLE_SECONDS);
+  figures['longest stat during a snapshot and a diff, ms'] = await longestStat(filesystem.path, () => {
+    fs.writeFileSync(`${filesystem.path}/${edited}`, 'last edit', { flag: 'r+' });
+    for (const command of ['diff', 'snapshot']) filesystem.varve(command);
+  });
+  await sleep(1000 * SETTLE_SECONDS);
   const before = cpuTicks(filesystem.pid);
   await sleep(1000 * IDLE_SECONDS);
   figures[`CPU in ${IDLE_SECONDS} idle seconds, ms`] = 10 * (cpuTicks(filesystem.pid) - before);

@@ -125,7 +125,8 @@ for (const [code, message] of Object.entries({ ENOSPC: /disk is full/, EIO: /i\/
 
 test('buffered bytes that the disk has lost are never flushed', (t) => {
   const volume = new SabotagedVolume(join(scratch(t), 'work')).mount();
-  volume.follow({ fail: { call: 'fdatasyncSync', path: '/packs/', code: 'EIO' } }).shell('echo right > file');
+  volume.follow({ fail: { call: 'fdatasyncSync', path: '/packs/', code: 'EIO' } });
+  volume.shell('head -c 64K /dev/zero | dd of=file bs=64K iflag=fullblock status=none');
   const spool = fs.readdirSync(volume.store, { recursive: true }).find((name) => name.endsWith('.spool'));
   fs.writeFileSync(join(volume.store, spool), 'wrong', { flag: 'r+' });
   assertRefused(volume.follow({}).try('snapshot'), 4, /lost writes from the write buffer/);

@@ -71,3 +71,16 @@ test('the chunks of known bytes never change, or old data would stop deduplicati
     '53da2eaa3c0ad81f64b5da1d69706827df2a746e05126099604823d9053d7bcc',
   );
 });
+
+test('only the leaves near the start of a large file count as structure', () => {
+  const store = new MemoryStore();
+  const put = store.put.bind(store);
+  const leaves = [];
+  store.put = (bytes, isStructure) => {
+    if (bytes[0] === 1 && bytes[1] === 0) leaves.push(isStructure);
+    return put(bytes);
+  };
+  const islands = Array.from({ length: 640 }, (_, index) => data(index * 100_000, Buffer.alloc(200, 7)));
+  new FileWriter(store).patch(EMPTY_MAP, islands);
+  assert.match(leaves.join(' '), /^(true )+(false ?)+$/);
+});
