@@ -129,9 +129,9 @@ export class WriteBuffer {
     return this.#open.spool(start, bytes);
   }
 
-  /** For a burst of writes that outruns the flush: a sync at its end then has little left to wait for. */
+  /** For a large burst of writes: a sync at its end then has little left to wait for. */
   writeAhead(): void {
-    if (this.#sealed.length > 0) this.#open.writeAhead();
+    this.#open.writeAhead();
   }
 
   /** Call it before changing an inode. It may fail, unlike the changes themselves. */

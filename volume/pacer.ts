@@ -15,10 +15,12 @@ export interface BufferLimits {
 
 export const DEFAULT_LIMITS: BufferLimits = {
   // Each flush ends a file that is being written with a short chunk, which the next one replaces.
-  generation: { rows: 24_000, bytes: 256 * 2 ** 20 },
+  generation: { rows: 24_000, bytes: 512 * 2 ** 20 },
   backlog: { rows: 120_000, bytes: 1280 * 2 ** 20 },
 };
 
+/** Less than this is usually flushed, and its spool deleted, before any of that has to reach the disk. */
+const BURST_BYTES = 128 * 2 ** 20;
 /** Well inside the 100 ms of writes that a killed daemon may lose. */
 const COMMIT_DELAY = 25;
 /** A timer waits its turn, so a change that finds the oldest uncommitted one this old commits it first. */
@@ -105,14 +107,15 @@ export class Pacer {
       this.#startFlush();
     }
     if (growth > 0 && this.#commitError !== undefined) throw this.#commitError;
-    const isBehind = exceeds(buffer.usage, this.#limits.backlog);
+    const { usage } = buffer;
+    const isBehind = exceeds(usage, this.#limits.backlog);
     this.#isSaturated ||= isBehind;
-    if (!this.#isSaturated) buffer.writeAhead();
+    if (!this.#isSaturated && usage.bytes > BURST_BYTES) buffer.writeAhead();
     if (isBehind || (growth > 0 && !this.#space.take(growth, this.#buffered()))) {
       const isRecent = performance.now() - this.#failedAt < FAILURE_LIFE;
       const failure = (isRecent ? this.#flushError : undefined) ?? this.#commitError;
       // A flush frees the buffer's space, and often needs less than was set aside for it.
-      if (failure === undefined && buffer.usage.rows > 0) throw new NotReady(this.#nextProgress());
+      if (failure === undefined && usage.rows > 0) throw new NotReady(this.#nextProgress());
       if (growth > 0) throw failure ?? new PosixError('ENOSPC');
     }
     this.noteChange();

@@ -12,7 +12,7 @@ const READ_BYTES = 2 ** 20;
 /** Boundaries in repetitive data may never meet the old ones again, so after this many chunks one is forced. */
 const MAX_CHUNKS_TO_REJOIN = 4;
 /** Keys are offsets, so an insertion rewrites every leaf after it. Spares would more than double that. */
-const FILE_SHAPE: MapShape = { ...EMBEDDED_SHAPE, sparesUntil: offsetKey(32 * 2 ** 20) };
+const FILE_SHAPE: MapShape = { ...EMBEDDED_SHAPE, sparesUntil: offsetKey(8 * 2 ** 20) };
 
 /** Lays patches over file trees, rewriting only the chunks that they touch. */
 export class FileWriter {

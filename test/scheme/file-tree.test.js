@@ -80,7 +80,7 @@ test('only the leaves near the start of a large file count as structure', () => 
     if (bytes[0] === 1 && bytes[1] === 0) leaves.push(isStructure);
     return put(bytes);
   };
-  const islands = Array.from({ length: 640 }, (_, index) => data(index * 100_000, Buffer.alloc(200, 7)));
+  const islands = Array.from({ length: 640 }, (_, index) => data(index * 25_000, Buffer.alloc(200, 7)));
   new FileWriter(store).patch(EMPTY_MAP, islands);
   assert.match(leaves.join(' '), /^(true )+(false ?)+$/);
 });
