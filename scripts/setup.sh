@@ -63,7 +63,7 @@ need_node_modules() {
 need_build() {
   local built=$root/dist/built
   if [ ! -e "$built" ] || [ -n "$(find "$root" \( -name node_modules -o -name dist -o -name .git \) -prune -o \
-    \( -name '*.ts' -o -name 'package*.json' -o -name build.js \) -newer "$built" -print -quit)" ]; then
+    \( -name '*.ts' -o -name 'package*.json' -o -name build.js -o -name few-chunks.js \) -newer "$built" -print -quit)" ]; then
     need_writable "Varve must be built"
     say "building"
     (cd "$root" && node scripts/build.js >&2)
