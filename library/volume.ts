@@ -33,6 +33,7 @@ export interface Files {
   /** In the order of the names' bytes, and streamed. */
   list(path?: string): AsyncIterableIterator<{ name: string; type: FileType }>;
   readFile(path: string): Promise<Buffer>;
+  readFile(path: string, encoding: 'utf8'): Promise<string>;
   /** Streamed, in pieces of at most 1 MiB. */
   read(path: string, range?: ByteRange): AsyncIterableIterator<Buffer>;
 }

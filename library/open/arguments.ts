@@ -32,6 +32,7 @@ const isCount = (value: unknown): value is number => Number.isSafeInteger(value)
 export const text = checkThat<string>('a string', (value) => typeof value === 'string');
 export const flag = checkThat<boolean>('true or false', (value) => typeof value === 'boolean');
 export const side = checkThat<Side>('"ours" or "theirs"', (value) => value === 'ours' || value === 'theirs');
+export const utf8 = checkThat<string>('"utf8"', (value) => value === 'utf8' || value === 'utf-8');
 export const callback = checkThat<unknown>('a function', (value) => typeof value === 'function');
 export const offset = checkThat<number>('a count of bytes', (value) => isCount(value) || value === Infinity);
 export const mode = checkThat<number>(
@@ -74,6 +75,11 @@ export function checkedOptions<Given extends object>(
   const copy: Record<string, unknown> = {};
   for (const name of names) copy[name] = optional(checks[name], `the option ${name}`, given[name]);
   return copy as Partial<Given>;
+}
+
+/** For a method that callers expect options of. Ignoring them would mislead, and keep any from being added later. */
+export function refuseOptions(method: string, given: unknown): void {
+  if (isObject(given)) throw new VarveError('usage', `${method} takes no options`);
 }
 
 /** What the caller's own code threw. It stays as the cause, and is not passed off as a bug in Varve. */

@@ -7,7 +7,7 @@ import type { Overlay } from '../../extents/overlay.js';
 import { isDirectory, isFile, isSymlink } from '../../scheme/filesystem/inode.js';
 import { readFile } from '../../volume/posix/reading.js';
 import type { ByteRange, FileStats, Files, FileType } from '../volume.js';
-import { checkedOptions, offset } from './arguments.js';
+import { checkedOptions, offset, optional, refuseOptions, utf8 } from './arguments.js';
 import { fileType } from './file-type.js';
 import type { Guard } from './guard.js';
 import { existing, namesOf, resolveNames, withPaths } from './volume-path.js';
@@ -36,7 +36,7 @@ function* piecesOf(
   const until = Math.min(end, file.size);
   if (!isFile(file)) throw new VarveError('refused', `${path || '.'} is a ${fileType(file)}, not a file`);
   if (file.size > largest)
-    throw new VarveError('refused', `${path} is too large for one buffer`, 'use `read`');
+    throw new VarveError('refused', `${path} is too large to read at once`, 'use `read`');
   for (let at = start; at < until; at += PIECE_BYTES) {
     const piece = Buffer.allocUnsafe(Math.min(PIECE_BYTES, until - at));
     const count = readFile(tree.view, file.id, at, piece);
@@ -63,8 +63,9 @@ export class FileReader implements Files {
     });
   }
 
-  list(path = ''): AsyncIterableIterator<{ name: string; type: FileType }> {
+  list(path = '', options?: never): AsyncIterableIterator<{ name: string; type: FileType }> {
     return this.#streamed(path, function* (tree) {
+      refuseOptions('list', options);
       const directory = existing(tree.view, path);
       if (!isDirectory(directory)) throw new PosixError('ENOTDIR');
       // In pages, because the caller may change the directory between any two entries.
@@ -78,10 +79,14 @@ export class FileReader implements Files {
     });
   }
 
-  readFile(path: string): Promise<Buffer> {
+  readFile(path: string): Promise<Buffer>;
+  readFile(path: string, encoding: 'utf8'): Promise<string>;
+  readFile(path: string, encoding?: 'utf8'): Promise<Buffer | string> {
     return this.#atOnce(path, (tree) => {
-      const pieces = [...piecesOf(tree, path, {}, LARGEST_BUFFER)];
-      return pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces);
+      const isText = optional(utf8, 'the encoding', encoding) !== undefined;
+      const pieces = [...piecesOf(tree, path, {}, isText ? buffers.MAX_STRING_LENGTH : LARGEST_BUFFER)];
+      const bytes = pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces);
+      return isText ? bytes.toString() : bytes;
     });
   }
 

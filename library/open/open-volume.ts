@@ -22,7 +22,16 @@ import type {
   Volume,
   VolumeMergeOptions,
 } from '../volume.js';
-import { checkedOptions, flag, listOf, optional, mode as permissions, side, text } from './arguments.js';
+import {
+  checkedOptions,
+  flag,
+  listOf,
+  optional,
+  mode as permissions,
+  refuseOptions,
+  side,
+  text,
+} from './arguments.js';
 import { BranchWriter } from './branch-writer.js';
 import { type FileEditor, isStream } from './file-editor.js';
 import { type Borrowed, FileReader } from './file-reader.js';
@@ -59,8 +68,8 @@ class OpenVolume extends OpenStore implements Volume {
   }
 
   stat: Files['stat'] = (path) => this.#files.stat(path);
-  list: Files['list'] = (path) => this.#files.list(path);
-  readFile: Files['readFile'] = (path) => this.#files.readFile(path);
+  list: Files['list'] = this.#files.list.bind(this.#files);
+  readFile: Files['readFile'] = this.#files.readFile.bind(this.#files);
   read: Files['read'] = (path, range) => this.#files.read(path, range);
 
   writeFile: Volume['writeFile'] = async (path, content, options) => {
@@ -96,7 +105,8 @@ class OpenVolume extends OpenStore implements Volume {
     await this.guard.readLater(() => this.#turns.take(() => this.#workingRoot()));
   }
 
-  async snapshot(message = ''): Promise<Recorded> {
+  async snapshot(message = '', options?: never): Promise<Recorded> {
+    refuseOptions('snapshot', options);
     return this.#execute('snapshot', { message: text('a message', message), author: this.settings.author });
   }
 
@@ -107,7 +117,8 @@ class OpenVolume extends OpenStore implements Volume {
     });
   }
 
-  async *diff(from?: string, to?: string): AsyncIterableIterator<FileChange> {
+  async *diff(from?: string, to?: string, options?: never): AsyncIterableIterator<FileChange> {
+    refuseOptions('diff', options);
     const borrowed: Borrowed[] = [];
     const tree = (root: () => Hash): Tree => {
       const each = this.#borrow(root);

@@ -98,8 +98,12 @@ export async function openOfKind<Opened>(
   if (options.create && options.readOnly)
     throw new VarveError('usage', 'create and readOnly cannot go together');
   return openAt(kind, path, options, async (access) => {
-    if (!(options.create || path === IN_MEMORY) || !isVacant(access.path)) {
+    if (!isVacant(access.path)) {
       return unlock(`the store ${access.path}`, readStoreDescription(access.path).encryption, options);
+    }
+    if (!options.create && path !== IN_MEMORY) {
+      const hint = 'to make one there, pass { create: true }';
+      throw new VarveError('not-a-store', `${access.path} is not a Varve store`, hint);
     }
     if ((options.branch ?? FIRST_BRANCH) !== FIRST_BRANCH) {
       const message = `a new store has no branch "${options.branch}"`;

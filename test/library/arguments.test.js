@@ -39,7 +39,7 @@ const SHARED = {
   gc: [{ expireNow: true }],
   diff: ['HEAD', 'HEAD'],
 };
-const FILES = { stat: ['f'], list: [''], readFile: ['f'], read: ['f', { start: 0, end: 1 }] };
+const FILES = { stat: ['f'], list: [''], readFile: ['f', 'utf8'], read: ['f', { start: 0, end: 1 }] };
 const VOLUME = {
   ...SHARED,
   ...FILES,
@@ -127,6 +127,9 @@ test('a volume refuses wrong arguments, and everything once it is closed', async
   await volume.writeFile('f', 'edited');
   for (const path of ['a\0b', '\ud800', Buffer.from('a')])
     await assertFails(volume, 'mkdir', [path], 'usage', /a path must/);
+  await assertFails(volume, 'snapshot', ['', { tag: 'v1' }], 'usage', /takes no options/);
+  await assertFails(volume, 'list', ['', { recursive: true }], 'usage', /takes no options/);
+  await assertFails(volume, 'diff', ['HEAD', undefined, { patch: true }], 'usage', /takes no options/);
   await assertFails(volume, 'mkdir', ['x'.repeat(256)], 'refused', /too long/);
   for (const target of ['', 'a\0'])
     await assertFails(volume, 'symlink', [target, 'link'], 'usage', /target must/);

@@ -64,7 +64,7 @@ test('so are the types, and the members of each', () => {
     .map((name) => {
       const [, body = ''] =
         new RegExp(`^export interface ${name}\\b.*?\\{\\n(.*?)^\\}`, 'ms').exec(declared) ?? [];
-      return [name, ...(body.match(/(?<=^ {2}(readonly )?)\w+(?=[?:(])/gm) ?? [])].join(' ');
+      return [name, ...new Set(body.match(/(?<=^ {2}(readonly )?)\w+(?=[?:(])/gm))].join(' ');
     });
   assert.deepEqual(described, read('test/library/promised-types.txt').trimEnd().split('\n'));
   assert.deepEqual(

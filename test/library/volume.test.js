@@ -6,7 +6,7 @@ import { seededBytes } from '../support/seeded-bytes.js';
 import { isMounted, startVarve, succeed } from '../support/varve.js';
 import { collected, workshop } from './support.js';
 
-const text = async (files, path) => String(await files.readFile(path));
+const text = (files, path) => files.readFile(path, 'utf8');
 const rejects = (promise, code, message) =>
   assert.rejects(
     promise,
