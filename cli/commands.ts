@@ -52,6 +52,15 @@ export const COMMANDS: Record<string, () => Promise<{ default: Command }>> = {
 
 export const ALIASES: Record<string, string> = { umount: 'unmount', commit: 'snapshot' };
 
+/** Hints for the commands of git that Varve does without. */
+export const GIT_HABITS = new Map([
+  ['add', 'there is no staging: `varve snapshot` records every file'],
+  ['checkout', '`varve switch` changes the branch, and `varve restore` brings files back'],
+  ['reset', '`varve restore HEAD` drops all changes, and `varve undo` takes back a snapshot'],
+  ['revert', '`varve restore REV` brings back a version, and `varve undo` takes back a command'],
+  ['stash', 'changes wait on their branch at `varve switch`, and `varve switch -c NAME` takes them along'],
+]);
+
 /** The command that a word names, itself or as an alias. */
 export function commandNamed(word: string): string | undefined {
   if (Object.hasOwn(COMMANDS, word)) return word;

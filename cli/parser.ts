@@ -4,7 +4,7 @@ import { parseArgs } from 'node:util';
 import type { Options } from 'yargs';
 import { didYouMean } from '../base/spelling.js';
 import type { Command, Invocation } from './command.js';
-import { ALIASES, COMMANDS, commandNamed } from './commands.js';
+import { ALIASES, COMMANDS, commandNamed, GIT_HABITS } from './commands.js';
 import { misuse } from './failure.js';
 
 declare const VARVE_VERSION: string;
@@ -63,7 +63,7 @@ function flagValue(
           Object.keys(declared).map((each) => `--${each}`),
         )
       : undefined;
-    throw misuse(name, `${name ?? 'varve'} has no option ${typed}`, hint);
+    throw misuse(name, `${name === undefined ? 'there is' : `${name} has`} no option ${typed}`, hint);
   }
   if (option.type === 'boolean') {
     if (value !== undefined) throw misuse(name, `${typed} takes no value`);
@@ -82,19 +82,24 @@ function checkConflicts(name: string, declared: Declared, flags: Flags): void {
   }
 }
 
-function checkOperands(name: string, { operands: pattern = '' }: Command, operands: string[]): void {
+function checkOperands(
+  name: string,
+  { operands: pattern = '', examples }: Command,
+  operands: string[],
+): void {
+  const hint = `write it like \`${examples[0]?.[0]}\`, or run \`varve ${name} --help\``;
   const words = pattern.split(' ').filter(Boolean);
   const firstOptional = words.findIndex((word) => word.startsWith('['));
   const missing = (firstOptional < 0 ? words : words.slice(0, firstOptional))[operands.length];
-  if (missing !== undefined) throw misuse(name, `${name} needs ${missing.replace('...', '')}`);
+  if (missing !== undefined) throw misuse(name, `${name} needs ${missing.replace('...', '')}`, hint);
   const extra = pattern.includes('...') ? undefined : operands[words.length];
-  if (extra !== undefined) throw misuse(name, `${name} does not take the argument "${extra}"`);
+  if (extra !== undefined) throw misuse(name, `${name} does not take the argument "${extra}"`, hint);
 }
 
 function knownCommand(word: string | undefined): string | undefined {
   const name = word === undefined ? undefined : commandNamed(word);
   if (word === undefined || name !== undefined) return name;
-  const hint = didYouMean(word, [...Object.keys(COMMANDS), ...Object.keys(ALIASES)]);
+  const hint = GIT_HABITS.get(word) ?? didYouMean(word, [...Object.keys(COMMANDS), ...Object.keys(ALIASES)]);
   throw misuse(undefined, `there is no command "${word}"`, hint);
 }
 

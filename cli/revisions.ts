@@ -8,16 +8,34 @@ export async function pinRevision(target: Target, typed: string): Promise<string
   return resolveRevision(await target.revisions(), typed);
 }
 
-/** Runs `resolve`. If it fails on a word that names a file, the hint says where paths go. */
-export async function explainPath<T>(target: Target, words: string[], resolve: () => T): Promise<T> {
+const afterDashes = (path: string): string => `paths go after two dashes: \`-- ${path}\``;
+
+/** The hint for a command whose paths follow its revision. */
+export const afterRevision =
+  (command: string) =>
+  (path: string): string =>
+    `name a version first: \`varve ${command} HEAD ${path}\``;
+
+/** Runs `resolve`. If it fails on a word that names a file, or on git's REV:PATH, the hint says where paths go. */
+export async function explainPath<T>(
+  target: Target,
+  words: string[],
+  resolve: () => T | Promise<T>,
+  hintFor = afterDashes,
+): Promise<T> {
   try {
-    return resolve();
+    return await resolve();
   } catch (error) {
     if (!(error instanceof VarveError) || error.code !== 'not-found') throw error;
     const word = words.find((each) => error.message === `unknown revision "${each}"`);
     if (word === undefined || word === '' || /^[/~]|\.\./.test(word)) throw error;
+    const [, revision, path] = /^([^:{]+):(.+)$/.exec(word) ?? [];
     const tree = (await target.repository()).tree(await target.workingRoot());
-    if (tree.resolve(target.treePath(word)) === undefined) throw error;
-    throw new VarveError('not-found', error.message, `paths go after two dashes: \`-- ${word}\``);
+    const isFile = tree.resolve(target.treePath(word)) !== undefined;
+    if (!isFile && path === undefined) throw error;
+    const hint = isFile
+      ? hintFor(word)
+      : `to print a file of a version, run \`varve cat ${revision} ${path}\``;
+    throw new VarveError('not-found', error.message, hint);
   }
 }

@@ -2,6 +2,7 @@ import { codeOf, damaged, reasonOf, VarveError } from '../../base/errors.js';
 import { resolveRevision } from '../../dag/revision.js';
 import { isDirectory, isFile } from '../../scheme/filesystem/inode.js';
 import { defineCommand } from '../command.js';
+import { afterRevision, explainPath } from '../revisions.js';
 import { quoteName } from '../text.js';
 import { findInVersion } from '../version-path.js';
 
@@ -15,7 +16,9 @@ export default defineCommand({
     if (output.isJson)
       throw new VarveError('usage', "cat writes a file's bytes, not JSON", 'leave out --json');
     const target = await findTarget();
-    const tree = (await target.repository()).versionTree(resolveRevision(await target.revisions(), revision));
+    const resolve = async () => resolveRevision(await target.revisions(), revision);
+    const id = await explainPath(target, [revision], resolve, afterRevision('cat'));
+    const tree = (await target.repository()).versionTree(id);
     const files = typed.map((each) => {
       const path = target.treePath(each);
       const [file, shown] = [findInVersion(tree, revision, path, true), quoteName(path || '.')];

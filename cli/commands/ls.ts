@@ -6,6 +6,7 @@ import { type Inode, isDirectory, isSymlink, splitTime } from '../../scheme/file
 import type { Tree } from '../../scheme/filesystem/tree.js';
 import { type Visit, walkTree } from '../../scheme/filesystem/walk.js';
 import { defineCommand } from '../command.js';
+import { afterRevision, explainPath } from '../revisions.js';
 import { quoteName } from '../text.js';
 import { findInVersion } from '../version-path.js';
 
@@ -64,7 +65,9 @@ export default defineCommand({
 
   async run({ flags, operands: [revision = '', typed = '.'] }, { output, target: findTarget }) {
     const target = await findTarget();
-    const tree = (await target.repository()).versionTree(resolveRevision(await target.revisions(), revision));
+    const resolve = async () => resolveRevision(await target.revisions(), revision);
+    const id = await explainPath(target, [revision], resolve, afterRevision('ls'));
+    const tree = (await target.repository()).versionTree(id);
     const path = target.treePath(typed);
     const top = { path, inode: findInVersion(tree, revision, path, /\/$|^\.$/.test(typed)) };
     const visits = listed(tree, top, flags.recursive === true);

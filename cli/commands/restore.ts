@@ -1,7 +1,7 @@
 import { present } from '../../base/errors.js';
 import { shortHash } from '../../store/hash.js';
 import { defineCommand } from '../command.js';
-import { pinRevision } from '../revisions.js';
+import { afterRevision, explainPath, pinRevision } from '../revisions.js';
 
 export default defineCommand({
   summary: 'Make the working state, or some paths, as they are in a version',
@@ -15,10 +15,9 @@ export default defineCommand({
   async run({ operands: [revision, ...typed] }, { output, target: findTarget }) {
     const target = await findTarget();
     const paths = typed.map((path) => target.treePath(path));
-    const { id } = await target.execute('restore', {
-      revision: await pinRevision(target, present(revision)),
-      paths,
-    });
+    const request = { revision: await pinRevision(target, present(revision)), paths };
+    const restore = () => target.execute('restore', request);
+    const { id } = await explainPath(target, [request.revision], restore, afterRevision('restore'));
     const what = paths.map((path) => target.shownPath(path)).join(', ') || 'the working state';
     return output.report({ json: () => ({ id }), text: () => [`Restored ${what} from ${shortHash(id)}`] });
   },

@@ -25,6 +25,7 @@ const CASES = {
     /w is not empty/,
     { hint: /--from/ },
   ],
+  'a store as the mount point': ['varve init s', ['mount', 's'], /s is a store/, { hint: /--store/ }],
   'a file as the mount point': ['touch w', ['mount', 'w'], /cannot mount on .*: not a directory/],
   'a directory that is not a store': [
     'mkdir w s; touch s/f',
@@ -73,6 +74,8 @@ test('an unknown revision is refused, and nothing changes', (t) => {
       assertRefused(volume.try(command, revision), 1, new RegExp(`unknown revision "${revision}"`));
     }
   }
+  assertRefused(volume.try('restore', 'f'), 1, /unknown revision "f"/, /varve restore HEAD f/);
+  assertRefused(volume.try('show', 'main:f'), 1, /unknown revision "main:f"/, /varve cat main f/);
   assert.equal(volume.read('f'), 'work\n');
 });
 
@@ -84,7 +87,8 @@ test('wrong usage exits with 2', () => {
     [['status', '--jsno'], /status has no option --jsno/, /did you mean "--json"/],
     [['status', '--json=no'], /--json takes no value/],
     [['mount'], /mount needs DIR/],
-    [['init', 'a', 'b'], /does not take the argument "b"/],
+    [['init', 'a', 'b'], /does not take the argument "b"/, /like `varve init /],
+    [['checkout', 'main'], /no command "checkout"/, /varve switch/],
     [['snapshot', '-m'], /-m needs a value/],
     [['mount', 'w', '--driver', 'x'], /--driver must be kernel or fuse-native/],
     [['mount', 'w', '--at', 'a', '--branch', 'b'], /--branch and --at cannot go together/],
