@@ -41,16 +41,18 @@ function* withEnds(lines: Iterable<string>): Generator<string> {
   for (const line of lines) yield `${line}\n`;
 }
 
-/** Standard output: text or JSON, streamed, and on a terminal with colour and a pager. */
+/** What a command prints: text or JSON, streamed, and on a terminal with colour and a pager. */
 export class Output {
   readonly isJson: boolean;
-  readonly #isTerminal = process.stdout.isTTY === true && process.env.TERM !== 'dumb';
-  #stream: Writable = process.stdout;
+  readonly #isTerminal: boolean;
+  #stream: Writable;
   #pager: Promise<unknown> | undefined;
   #isClosed = false;
 
-  constructor(isJson: boolean) {
+  constructor(isJson: boolean, stream: NodeJS.WriteStream = process.stdout) {
     this.isJson = isJson;
+    this.#isTerminal = stream.isTTY === true && process.env.TERM !== 'dumb';
+    this.#stream = stream;
     // Each write hears of its own failure.
     this.#stream.on('error', () => {});
   }

@@ -20,6 +20,7 @@ export class Progress {
   static readonly isShown: boolean = isatty(STDERR) && process.env.TERM !== 'dumb';
   readonly #label: string;
   readonly #unit: string;
+  readonly #began = performance.now();
   /** Where the rate counts from. It starts anew with a total, since finding that out goes at another pace. */
   #start = { time: performance.now(), items: 0, bytes: 0 };
   #total: { of: 'items' | 'bytes'; count: number } | undefined;
@@ -27,6 +28,7 @@ export class Progress {
   #items = 0;
   #bytes = 0;
   #isDrawn = false;
+  #clock: NodeJS.Timeout | undefined;
 
   /** Such as "Importing", counted in units of "file". */
   constructor(label: string, unit: string) {
@@ -51,11 +53,29 @@ export class Progress {
   add(bytes: number, items = 1): void {
     this.#items += items;
     this.#bytes += bytes;
-    if (Progress.isShown && performance.now() >= this.#nextDraw) this.#draw();
+    if (Progress.isShown && performance.now() >= this.#nextDraw) this.draw();
+  }
+
+  /** At once, for a step that will neither report nor let the clock run. */
+  draw(): void {
+    if (!Progress.isShown) return;
+    const time = performance.now();
+    const hasCounted = this.#items + this.#bytes > 0;
+    const line = `${this.#label}: ${hasCounted ? this.#figures(time) : formatSeconds((time - this.#began) / 1000)}`;
+    writeSync(STDERR, CLEAR_LINE + line.slice(0, (process.stderr.columns || 80) - 1));
+    this.#nextDraw = time + REDRAW_MILLISECONDS;
+    this.#isDrawn = true;
+  }
+
+  /** Keeps drawing until `finish`, though told of no work. Nothing may prompt on the terminal meanwhile. */
+  startClock(): void {
+    this.#clock ??= setInterval(() => this.add(0, 0), REDRAW_MILLISECONDS).unref();
   }
 
   /** Clears the line. */
   finish(): void {
+    clearInterval(this.#clock);
+    this.#clock = undefined;
     if (this.#isDrawn) writeSync(STDERR, CLEAR_LINE);
     this.#isDrawn = false;
   }
@@ -65,23 +85,21 @@ export class Progress {
     this.#start = { time: performance.now(), items: this.#items, bytes: this.#bytes };
   }
 
-  #draw(): void {
-    const time = performance.now();
+  #figures(time: number): string {
     const done = { items: this.#items, bytes: this.#bytes };
     const rate = (of: 'items' | 'bytes'): number =>
       (1000 * (done[of] - this.#start[of])) / Math.max(1, time - this.#start.time);
     const parts = [counted(done.items, this.#unit)];
     if (done.bytes > 0) parts.push(formatBytes(done.bytes), `${formatBytes(rate('bytes'))}/s`);
     else parts.push(`${Math.round(rate('items')).toLocaleString('en-US')}/s`);
-    if (this.#total !== undefined && rate(this.#total.of) > 0) {
+    // The first moment says nothing of the pace.
+    const hasPace = time - this.#start.time >= REDRAW_MILLISECONDS;
+    if (this.#total !== undefined && hasPace && rate(this.#total.of) > 0) {
       const { of, count } = this.#total;
       const left = Math.max(0, count - done[of]);
       parts.push(`${Math.floor(100 - (100 * left) / count)}%`, `${formatSeconds(left / rate(of))} left`);
     }
-    const line = `${this.#label}: ${parts.join(', ')}`;
-    writeSync(STDERR, CLEAR_LINE + line.slice(0, (process.stderr.columns || 80) - 1));
-    this.#nextDraw = time + REDRAW_MILLISECONDS;
-    this.#isDrawn = true;
+    return parts.join(', ');
   }
 }
 
@@ -112,4 +130,12 @@ export async function withProgress<T>(
 ): Promise<T> {
   const progress = new Progress(label, unit);
   return work(Progress.isShown ? progress : undefined).finally(() => progress.finish());
+}
+
+/** Shows the time spent on work that cannot be counted from here, such as a daemon's. */
+export function withClock<T>(label: string, work: Promise<T>): Promise<T> {
+  return withProgress(label, '', (progress) => {
+    progress?.startClock();
+    return work;
+  });
 }

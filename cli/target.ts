@@ -14,6 +14,7 @@ import { isStore } from '../store/store-directory.js';
 import type { ArgumentOf, CommandName, ResultOf } from '../volume/commands/registry.js';
 import type { Repository } from '../volume/repository.js';
 import { absolutePath } from './environment.js';
+import { withClock } from './progress.js';
 import { storeAccess } from './store-access.js';
 import { quoteName } from './text.js';
 
@@ -53,7 +54,8 @@ export class Target {
     if (entry === undefined) return new Target(directory, findStore(directory));
     const client = await ControlClient.forDevice(entry.source, entry.device);
     if (client !== undefined) {
-      return new Target(directory, entry.source, entry, { client, info: await client.call('info') });
+      const info = await withClock('Waiting for the daemon', client.call('info'));
+      return new Target(directory, entry.source, entry, { client, info });
     }
     // Which branch it showed died with the daemon, so guessing could act on the wrong one.
     const hint = `run \`varve mount\` on it again, or name its store with \`-C ${entry.source}\``;
@@ -109,7 +111,8 @@ export class Target {
     const { LOCK } = await import('../store/store-locks.js');
     const collectorWaits = repository.store.locks.share(LOCK.commands);
     try {
-      const root = (await this.#mount?.client.call('flush'))?.root ?? (await (await this.#handle()).flush());
+      const flushed = this.#mount?.client.call('flush').then(({ root }) => root);
+      const root = await withClock('Saving changes', flushed ?? (await this.#handle()).flush());
       repository.noteRead(root);
       return root;
     } finally {
@@ -123,8 +126,8 @@ export class Target {
   }
 
   async execute<Name extends CommandName>(name: Name, argument: ArgumentOf<Name>): Promise<ResultOf<Name>> {
-    if (this.#mount === undefined) return (await this.#handle()).execute(name, argument);
-    return this.#mount.client.call('execute', name, argument) as Promise<ResultOf<Name>>;
+    const sent = this.#mount?.client.call('execute', name, argument) as Promise<ResultOf<Name>> | undefined;
+    return withClock('Working', sent ?? (await this.#handle()).execute(name, argument));
   }
 
   /** A typed path counts from the command's directory inside a mount, and otherwise from the volume's root. */

@@ -15,6 +15,7 @@ import { createStore } from '../../volume/create-store.js';
 import { clearUnfinishedStore } from '../../volume/unfinished-store.js';
 import { defineCommand } from '../command.js';
 import { author, hostPath } from '../environment.js';
+import { withClock } from '../progress.js';
 import { keyOf, newStoreAccess, storeAccess } from '../store-access.js';
 import { defaultStore } from '../target.js';
 import { printable } from '../text.js';
@@ -70,7 +71,11 @@ export default defineCommand({
     const store = hostPath(directory, flags.store ?? storeMountedOn(mountpoint) ?? defaultStore(mountpoint));
     const unlockStore = await lockPath('store', store);
     const from = flags.from === undefined ? undefined : hostPath(directory, flags.from);
-    await prepareMountPoint(mountpoint, store);
+    await prepareMountPoint(mountpoint, store).catch((error) => {
+      if (codeOf(error) !== 'refused' || !isStore(mountpoint)) throw error;
+      const hint = `mount it on an empty directory: \`varve mount DIR --store ${mountpoint}\``;
+      throw new VarveError('refused', `${mountpoint} is a store, and not a mount point`, hint);
+    });
     checkFuseDevice();
     if (from !== undefined && isStore(store)) {
       const hint = 'leave out --from, or name a new store with --store';
@@ -103,7 +108,7 @@ export default defineCommand({
       const limits = { allowOther: flags['allow-other'] === true, noExec: flags['no-exec'] === true };
       const options = { access, mountpoint, shows, driver: flags.driver, ...limits, author: author() };
       if (flags.foreground) await (await import('../serve-mount.js')).serveMount(options, announce);
-      else await announce(await startDaemon(options));
+      else await announce(await withClock('Mounting', startDaemon(options)));
     } catch (error) {
       // A store that someone else has started to use is no longer ours to take back.
       if (codeOf(error) !== 'in-use') takeBack?.();

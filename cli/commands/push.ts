@@ -70,7 +70,12 @@ export default defineCommand({
     const options = { name, heads, followsTags: !flags.delete, force: flags.force };
     const result = await withConnector(repository.access, async (connector) => {
       const remote = await connector.remote(url);
-      return withProgress('Pushing', 'blob', (meter) => pushHeads(repository, remote, { ...options, meter }));
+      return withProgress('Pushing', 'blob', (meter) => {
+        // Listing what to send comes first, and is synchronous.
+        meter?.draw();
+        meter?.startClock();
+        return pushHeads(repository, remote, { ...options, meter });
+      });
     });
     const { updates, versions, blobs, bytes } = result;
     const remote = name ?? url;

@@ -21,7 +21,8 @@ import { defineCommand } from '../command.js';
 import { confirm } from '../confirm.js';
 import { author } from '../environment.js';
 import { EXIT } from '../failure.js';
-import type { Output } from '../output.js';
+import { Output } from '../output.js';
+import { withClock } from '../progress.js';
 import type { Target } from '../target.js';
 import { counted, printable } from '../text.js';
 
@@ -61,7 +62,7 @@ async function runInFork(
   const options = { access: repository.access, mountpoint, shows: trial.branch, author: author() };
   await startDaemon({ ...options, driver: 'kernel', allowOther: false, noExec: false, isTrial: true });
   const status = await run(join(mountpoint, toText(here)));
-  await trial.unmount();
+  await withClock('Saving the fork', trial.unmount());
   const result = await new BranchHandle(repository, trial.branch).flush();
   repository.pin('root', result);
   return { status, branch, base, result };
@@ -98,6 +99,8 @@ export default defineCommand({
     const repository = await target.repository();
     checkFuseDevice();
     await Trial.sweep(repository.access);
+    // Standard output is the command's alone, or else the JSON's.
+    const remarks = new Output(false, process.stderr);
     const child = new ChildCommand();
     const fork = Trial.begin(repository.access, scratchDirectory(target));
     const { trial } = fork;
@@ -109,23 +112,19 @@ export default defineCommand({
     let conflicts: Conflicts = [];
     let isListed = false;
     try {
-      // Standard output is for the JSON alone.
       attempt = await runInFork(target, fork, (cwd) => child.run(command, cwd, output.isJson ? 2 : 1));
       const isChanged = changesOf(attempt).next().done !== true;
       const mayAsk =
         isChanged && !flags.keep && !flags.discard && process.stdin.isTTY && process.stderr.isTTY;
-      if (mayAsk)
-        process.stderr.write(`${[...changeLines(changesOf(attempt), target, output)].join('\n')}\n`);
+      if (mayAsk) await remarks.lines(changeLines(changesOf(attempt), target, remarks));
       isListed = mayAsk;
       const { interruption } = child;
       if (
         !interruption.aborted &&
         (flags.keep || (mayAsk && (await confirm('Keep these changes?', interruption))))
       ) {
-        ({ conflicts } = await new BranchHandle(repository, attempt.branch).execute('keepFork', {
-          ...attempt,
-          description,
-        }));
+        const handle = new BranchHandle(repository, attempt.branch);
+        ({ conflicts } = await withClock('Keeping', handle.execute('keepFork', { ...attempt, description })));
         outcome = conflicts.length > 0 ? 'conflicts' : 'kept';
       }
       if (!isChanged) outcome = 'unchanged';
@@ -148,7 +147,7 @@ export default defineCommand({
       conflicts: `Not kept, since the same files changed here meanwhile. To combine them: varve merge ${trial.branch}`,
     };
     const exitCode = attempt.status;
-    await output.report({
+    await (output.isJson ? output : remarks).report({
       json: () => ({
         exitCode,
         kept: outcome === 'kept',
@@ -158,7 +157,7 @@ export default defineCommand({
         operation: operation ?? null,
       }),
       text: () => [
-        ...(isListed ? [] : changeLines(changesOf(attempt), target, output)),
+        ...(isListed ? [] : changeLines(changesOf(attempt), target, remarks)),
         ...conflicts.map(({ path }) => `conflict  ${target.shownPath(path)}`),
         printable(endings[outcome]),
       ],

@@ -4,6 +4,7 @@ import { lockPath } from '../../mount/path-lock.js';
 import { unmount } from '../../mount/unmount.js';
 import { defineCommand } from '../command.js';
 import { hostPath } from '../environment.js';
+import { withClock } from '../progress.js';
 import { printable } from '../text.js';
 
 export default defineCommand({
@@ -33,7 +34,7 @@ export default defineCommand({
     }
     // This process must not be what keeps the mount busy.
     process.chdir('/');
-    const unflushed = await unmount(entry, { force: flags.force === true });
+    const unflushed = await withClock('Unmounting', unmount(entry, { force: flags.force === true }));
     const note = `The last changes are safe in the write buffer, but could not be flushed: ${unflushed}`;
     return output.report({
       json: () => ({ mountpoint, store: entry.source, unflushed: unflushed ?? null }),

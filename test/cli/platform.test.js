@@ -139,6 +139,16 @@ test('a terminal gets colour and a pager, and names that cannot upset it', (t) =
   assert.equal(onTerminal('NO_COLOR=1 PAGER=no-such-pager'), `added     ${name}\r\n`);
 });
 
+test('a wait for the daemon shows its time on a terminal, and the line is then cleared', (t) => {
+  const volume = mounted(t);
+  const shown = volume.shell(`${installed(t).onPath}; cd ..; trap 'kill -CONT ${volume.pid}' EXIT
+    kill -STOP ${volume.pid}
+    TERM=xterm script -qefc 'varve unmount work' typescript >/dev/null &
+    timeout 20 sh -c 'until grep -qs Unmounting typescript; do sleep 0.05; done'
+    kill -CONT ${volume.pid}; wait $!; cat typescript`);
+  assert.ok(shown.replaceAll(/\d\d:\d\d/g, 'TIME').includes('Unmounting: TIME\r\x1b[K\nScript done'), shown);
+});
+
 test('doctor names each problem, with its fix', async (t) => {
   const volume = new TestVolume(join(scratch(t), 'my work')).mount();
   const finding = (check, options) =>

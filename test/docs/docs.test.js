@@ -13,7 +13,7 @@ test("the README's tour runs, and ends with the merged file in the remote", (t) 
   const home = scratch(t);
   const output = shell(
     home,
-    `export HOME=$PWD\n${tour}\nvarve clone backup copy; varve -C copy cat main src/greeting`,
+    `export HOME=$PWD; exec 2>&1\n${tour}\nvarve clone backup copy; varve -C copy cat main src/greeting`,
   );
   assert.match(output, /^-hello\n\+hello, world$.*^hello$.*^deleted +src\/greeting$.*\nhello, world\n$/ms);
 });

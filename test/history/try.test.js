@@ -58,7 +58,9 @@ test('try runs in a fork of the live state, in the same directory, and passes on
     /fork stays on its branch/,
   );
 
-  assert.match(volume.run('try', '--keep', '--', 'touch', 'b'), /^added +b\nKept/);
+  const touched = volume.try('try', '--keep', '--', 'sh', '-c', 'touch b; echo done');
+  assert.deepEqual([touched.status, touched.stdout], [0, 'done\n']);
+  assert.match(touched.stderr, /^added +b\nKept/);
   assert.deepEqual([names(volume), leftovers(volume)], [['b', 'sub'], []]);
   volume.run('undo');
   assert.deepEqual(names(volume), ['sub']);
@@ -81,8 +83,8 @@ test('keeping merges with what changed meanwhile, and on a conflict overwrites n
   const clashing = await startWaiting(volume, '--keep');
   volume.shell('echo mine > tried');
   clashing.child.stdin.end();
-  const { status, stdout } = await clashing.done;
-  const [, branch] = /varve merge (\S+)/.exec(stdout);
+  const { status, stderr } = await clashing.done;
+  const [, branch] = /varve merge (\S+)/.exec(stderr);
   assert.deepEqual([status, volume.read('tried')], [3, 'mine\n']);
   assert.equal(volume.remount().read(`.varve/branches/${branch}/tried`), 'tried\n');
 });
