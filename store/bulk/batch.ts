@@ -50,6 +50,8 @@ export function encodeBatch(codec: BlobCodec, batch: Batch): void {
   Atomics.notify(batch.isEncoded, 0);
 }
 
+export const isEncoded = (batch: Batch): boolean => Atomics.load(batch.isEncoded, 0) === 1;
+
 export const recordAt = ({ records, ends }: Batch, index: number): Buffer => {
   const start = ends[index - 1] ?? 0;
   return Buffer.from(records, start, present(ends[index]) - start);

@@ -13,6 +13,7 @@ import {
   type Batch,
   type BatchedBlob,
   encodeBatch,
+  isEncoded,
   newBatch,
   recordAt,
 } from './batch.js';
@@ -80,8 +81,9 @@ export class BulkStore implements Store {
   commit(): void {
     this.#endBatch();
     for (let batch = this.#sent.shift(); batch !== undefined; batch = this.#sent.shift()) {
-      const isLate =
-        Atomics.wait(batch.isEncoded, 0, 0, this.#thread ? PATIENCE_MILLISECONDS : 0) === 'timed-out';
+      if (this.#thread !== undefined) Atomics.wait(batch.isEncoded, 0, 0, PATIENCE_MILLISECONDS);
+      // Being woken proves nothing: the notice may be from the last use of this memory.
+      const isLate = !isEncoded(batch);
       if (isLate) this.#stopThread();
       // A thread that is only slow may still write to the batch's own memory.
       this.#add(isLate ? this.#encoded({ ...newBatch(), plain: batch.plain, blobs: batch.blobs }) : batch);
@@ -106,7 +108,7 @@ export class BulkStore implements Store {
     const lacking = this.#store.lacking(batch.blobs.map(({ hash }) => hash));
     for (const { hash } of batch.blobs) if (!lacking.has(hash)) this.#pending.delete(hash);
     batch.blobs = batch.blobs.filter(({ hash }) => lacking.has(hash));
-    while (this.#sent[0] !== undefined && Atomics.load(this.#sent[0].isEncoded, 0) === 1) {
+    while (this.#sent[0] !== undefined && isEncoded(this.#sent[0])) {
       this.#add(present(this.#sent.shift()));
     }
     const thread =

@@ -18,6 +18,17 @@ const BLOBS = [
   seededBytes(0, 3 * 2 ** 20),
 ];
 
+test('a wait for the second thread that ends early loses no blob', (t) => {
+  const access = { path: join(scratch(t), 'store') };
+  Repository.create(access);
+  t.mock.method(Atomics, 'wait', () => 'ok');
+  withRepository(access, ({ store }) => {
+    const blobs = Array.from({ length: 3000 }, (_, index) => Buffer.from(`blob ${index}`));
+    const hashes = inBulk(store, undefined, (bulk) => blobs.map((bytes) => bulk.put(bytes)));
+    for (const [index, hash] of hashes.entries()) assert.ok(store.get(hash).equals(blobs[index]));
+  });
+});
+
 for (const kind of ['plain', 'encrypted']) {
   test(`blobs put in bulk read back at once and for good, and are stored once: ${kind}`, (t) => {
     const access = { path: join(scratch(t), 'store'), key: kind === 'plain' ? undefined : newKey('secret') };
