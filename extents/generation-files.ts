@@ -1,5 +1,4 @@
 import { existsSync, readdirSync, rmSync } from 'node:fs';
-import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { readFully, withFile } from '../base/files.js';
@@ -51,13 +50,4 @@ export function readSyncMark({ mark }: GenerationPaths): number {
   const bytes = Buffer.alloc(MARK_BYTES);
   if (existsSync(mark)) withFile(mark, 'r', (fd) => readFully(fd, bytes, 0));
   return bytes.readUInt32LE(4) === crc32(bytes.subarray(0, 4)) ? bytes.readUInt32LE(0) : 0;
-}
-
-export async function syncFile(path: string): Promise<void> {
-  const file = await open(path);
-  try {
-    await file.sync();
-  } finally {
-    await file.close();
-  }
 }

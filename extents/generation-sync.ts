@@ -1,17 +1,28 @@
-import { closeSync, constants, fdatasync, fdatasyncSync, fstatSync, openSync } from 'node:fs';
+import { close, closeSync, constants, fdatasync, fdatasyncSync, fstatSync, openSync } from 'node:fs';
+import { open } from 'node:fs/promises';
 import { performance } from 'node:perf_hooks';
 import { promisify } from 'node:util';
 import { toVarveError } from '../base/errors.js';
 import { writeFully } from '../base/files.js';
 import { startWritebackAside } from '../base/linux.js';
-import { encodeSyncMark, type GenerationPaths, syncFile } from './generation-files.js';
+import { freeBytes } from '../store/collection/disk.js';
+import { encodeSyncMark, type GenerationPaths } from './generation-files.js';
 import type { Spool } from './spool.js';
 
 /** On a disk this quick, handing a sync to another thread and back takes as long as the sync. */
 const QUICK_MILLISECONDS = 2;
-const PADDING = { bytes: 2 * 2 ** 20, pieceBytes: 32 * 1024, everySyncs: 8 };
+const PADDING = { bytes: 2 * 2 ** 20, pieceBytes: 32 * 1024, everySyncs: 8, minFreeBytes: 16 * 2 ** 20 };
 
 const syncData = promisify(fdatasync);
+
+async function syncDirectory(path: string): Promise<void> {
+  const directory = await open(path);
+  try {
+    await directory.sync();
+  } finally {
+    await directory.close();
+  }
+}
 
 /** For a write that only helps. */
 function unlessFull(write: () => void): void {
@@ -76,8 +87,10 @@ export class GenerationSync {
     await Promise.allSettled([this.#last]);
   }
 
-  close(): void {
-    for (const fd of [this.#databaseFd, this.#logFd, this.#markFd]) if (fd !== undefined) closeSync(fd);
+  /** Call it after the tables close. The log may be large, and the last close of such a file is slow once it is unlinked. */
+  async close(): Promise<void> {
+    for (const fd of [this.#databaseFd, this.#markFd]) if (fd !== undefined) closeSync(fd);
+    if (this.#logFd !== undefined) await promisify(close)(this.#logFd);
   }
 
   /** In any order: a commit that reaches the disk before its data fails its checksum, and is not replayed. */
@@ -91,7 +104,8 @@ export class GenerationSync {
       this.#databaseFd = openSync(database, 'r');
       work.push(syncData(this.#databaseFd));
     }
-    if (this.#synced === 0 || (this.#syncedSpoolSize === 0 && uncopied > 0)) work.push(syncFile(directory));
+    if (this.#synced === 0 || (this.#syncedSpoolSize === 0 && uncopied > 0))
+      work.push(syncDirectory(directory));
     if (spool !== undefined && uncopied > this.#syncedSpoolSize) work.push(syncData(spool.fd));
     const logFd = this.#logFd;
     const isLogAlone = work.length === 0 && isBrisk;
@@ -117,8 +131,10 @@ export class GenerationSync {
     if (++this.#briskSyncs % PADDING.everySyncs !== 0) return;
     const { size } = fstatSync(fd);
     if (size <= this.#paddedSize) return;
-    const zeros = Buffer.alloc(PADDING.pieceBytes);
     this.#paddedSize = size + PADDING.bytes;
+    // The last of the room is kept for flushes.
+    if (freeBytes(this.#paths.directory) < PADDING.minFreeBytes) return;
+    const zeros = Buffer.alloc(PADDING.pieceBytes);
     for (let at = size; at < this.#paddedSize; at += zeros.length) writeFully(fd, zeros, at);
   }
 }

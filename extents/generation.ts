@@ -92,7 +92,7 @@ export class Generation {
     return this.#rows + this.#batch.inodes.size + this.#batch.entries.length + this.#batch.extents.size;
   }
 
-  /** Of file data. */
+  /** Of file data, in the spool and in the commits' copies. */
   get bytes(): number {
     return (this.#spool?.size ?? 0) + this.#copiedBytes;
   }
@@ -180,8 +180,7 @@ export class Generation {
       removeFiles?.();
     } finally {
       this.#tables?.close();
-      this.#sync.close();
-      await this.#spool?.close();
+      await Promise.all([this.#sync.close(), this.#spool?.close()]);
     }
   }
 

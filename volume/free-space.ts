@@ -4,6 +4,8 @@ import { performance } from 'node:perf_hooks';
 /** Kept free so that commits, flushes and deletions still work once writers are refused. */
 const RESERVE_BYTES = 8 * 2 ** 20;
 const MAX_AGE_MILLISECONDS = 100;
+/** More than a commit adds to the buffer's log for one small change. */
+const COMMIT_BYTES = 32 * 1024;
 
 /** Tracks the room on the store's disk, without a system call for each write. */
 export class FreeSpace {
@@ -28,7 +30,8 @@ export class FreeSpace {
     const isFresh = performance.now() - this.#measuredAt < MAX_AGE_MILLISECONDS;
     const seemsToFit = isFresh && this.#free - RESERVE_BYTES - buffered >= 2 * bytes;
     if (!seemsToFit && this.available(buffered) < 2 * bytes) return false;
-    this.#free -= bytes;
+    // At worst the change gets a commit of its own, with a copy of the bytes. Erring high only means measuring sooner.
+    this.#free -= 2 * bytes + COMMIT_BYTES;
     return true;
   }
 }

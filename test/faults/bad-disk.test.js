@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { syncPath, withFile } from '#varve/base/files.js';
+import { FreeSpace } from '#varve/volume/free-space.js';
 import { seededBytes } from '../support/seeded-bytes.js';
 import { assertRefused, isMounted, isRunning, scratch, TestVolume, waitUntil } from '../support/varve.js';
 import { dropCachedPages, formatImage, mountImage, RecordingDisk, unmountImage } from './disks.js';
@@ -73,6 +74,31 @@ test('a writer that fills the disk gets ENOSPC, and everything else goes on', (t
   assertHolds(volume.remount(), files);
   assert.equal(volume.log, '');
   volume.run('check', '--read-data');
+});
+
+test('tiny changes with a commit each do not eat the room that is kept for the flush', (t) => {
+  const directory = scratch(t);
+  const [image, host] = [join(directory, 'image'), join(directory, 'disk')];
+  formatImage(image);
+  mountImage(image, host);
+  const [space, commit] = [new FreeSpace(host), Buffer.alloc(24 * 1024)];
+  withFile(join(host, 'log'), 'w', (fd) => {
+    while (space.take(100, 0)) fs.writeSync(fd, commit);
+  });
+  assert.ok(fs.statfsSync(host).bavail * 4096 > 7 * MIB);
+});
+
+test('a program that syncs often takes no spare room on a disk that is nearly full', (t) => {
+  const [volume, host] = onSmallDisk(t);
+  const free = () => fs.statfsSync(host).bavail * 4096;
+  fs.writeFileSync(join(host, 'other'), Buffer.alloc(free() - 10 * MIB));
+  withFile(volume.path('journal'), 'w', (fd) => {
+    for (let count = 0; count < 20; count++) {
+      fs.writeSync(fd, 'entry');
+      fs.fsyncSync(fd);
+      assert.ok(free() > 9 * MIB);
+    }
+  });
 });
 
 test('a disk that someone else fills loses nothing, even over an unmount', async (t) => {
