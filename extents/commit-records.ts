@@ -1,8 +1,8 @@
 // What a generation's files say was committed, for recovery, a check and a repair alike.
 import { existsSync } from 'node:fs';
-import { crc32 } from 'node:zlib';
-import { readFully, withFile, writeFully } from '../base/files.js';
+import { readFully, withFile } from '../base/files.js';
 import { generationPaths, readSyncMark } from './generation-files.js';
+import { restoreCopies } from './restore-copies.js';
 import { Spool } from './spool.js';
 import { type CommitRow, Tables } from './tables.js';
 
@@ -28,25 +28,10 @@ export function wasWritten(path: string): boolean {
   return start.some((byte) => byte !== 0);
 }
 
-/** Puts back what a power cut took from the spool, wherever a commit has a copy that is right. */
-function restoreCopies(rows: CommitRow[], tables: Tables, spool: Spool): void {
-  let previous = { spoolSize: 0, spoolChecksum: 0 };
-  for (const row of rows) {
-    const copy = tables.copyOf(row.number);
-    const isRight =
-      copy?.length === row.spoolSize - previous.spoolSize &&
-      crc32(copy, previous.spoolChecksum) === row.spoolChecksum;
-    if (
-      isRight &&
-      spool.checksumOf(previous.spoolSize, row.spoolSize, previous.spoolChecksum) !== row.spoolChecksum
-    ) {
-      writeFully(spool.fd, copy, previous.spoolSize);
-    }
-    previous = row;
-  }
-}
-
-/** `use` gets no files for a generation that never reached the disk. They are closed when it returns. */
+/**
+ * `use` gets no files for a generation that never reached the disk. They are closed when it returns. The spool has by
+ * then been mended from the commits' copies.
+ */
 export function readCommits(
   directory: string,
   number: number,

@@ -1,4 +1,5 @@
 import type { ByteString } from '../base/bytes.js';
+import { codeOf } from '../base/errors.js';
 import type { FileWriter } from '../scheme/filesystem/file-writer.js';
 import { encodeInode, type InodeId, idKey } from '../scheme/filesystem/inode.js';
 import type { Span } from '../scheme/filesystem/span.js';
@@ -10,6 +11,7 @@ import type { Hash } from '../store/hash.js';
 import type { Store } from '../store/store.js';
 import type { Changes } from './changes.js';
 import { generationPaths } from './generation-files.js';
+import { restoreCopies } from './restore-copies.js';
 import { lostWrites, Spool, type SpoolContent } from './spool.js';
 import { Tables } from './tables.js';
 
@@ -39,8 +41,15 @@ export function flushGeneration(
   const tables = new Tables(paths.database);
   const spool = new Spool(paths.spool, spooled);
   try {
-    if (tables.commits().rows.length < commits) throw lostWrites(directory);
-    return applyChanges(store, state, tables.load(commits, spool), writer);
+    const { rows } = tables.commits();
+    if (rows.length < commits) throw lostWrites(directory);
+    const changes = tables.load(commits, spool);
+    try {
+      return applyChanges(store, state, changes, writer);
+    } catch (error) {
+      if (codeOf(error) !== 'damaged' || !restoreCopies(rows, tables, spool)) throw error;
+      return applyChanges(store, state, changes, writer);
+    }
   } finally {
     tables.close();
     spool.closeNow();

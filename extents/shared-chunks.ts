@@ -1,6 +1,7 @@
 // A buffered extent may name a stored chunk that no tree holds any more, as after `copy_file_range`.
 import Sqlite from 'better-sqlite3';
-import { codeOf, reasonOf, VarveError } from '../base/errors.js';
+import { needsRepair } from '../base/database-health.js';
+import { codeOf, reasonOf } from '../base/errors.js';
 import { decodeChunk, offsetKey } from '../scheme/filesystem/file-tree.js';
 import { isStored } from '../scheme/filesystem/span.js';
 import type { Hash } from '../store/hash.js';
@@ -31,8 +32,7 @@ export function* sharedChunks(directory: string, flushed: number): Generator<Has
     } catch (error) {
       if (!wasWritten(database)) continue;
       if (!/^(damaged|SQLITE_(CORRUPT|NOTADB|ERROR))/.test(codeOf(error) ?? '')) throw error;
-      const message = `cannot tell what the write buffer in ${directory} needs: ${reasonOf(error)}`;
-      throw new VarveError('damaged', message, 'run `varve check --repair`', error);
+      throw needsRepair(`cannot tell what the write buffer in ${directory} needs: ${reasonOf(error)}`, error);
     }
   }
 }

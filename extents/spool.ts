@@ -66,7 +66,7 @@ export class Spool implements ByteSource {
     return this.content.size + this.#tailLength;
   }
 
-  /** Returns where the bytes went. If it throws, the next append overwrites whatever was written. */
+  /** Returns where the bytes went. They may stay in memory until `writeTail`. If it throws, nothing was appended. */
   append(bytes: Uint8Array): number {
     if (this.#tailLength + bytes.length > TAIL_BYTES) this.writeTail();
     if (bytes.length >= TAIL_BYTES / 2 && this.#tailLength === 0) this.#write(bytes);

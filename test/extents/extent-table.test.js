@@ -197,13 +197,19 @@ test('replay stops before a commit whose spooled bytes are gone', async (t) => {
   subject.verify();
 });
 
-/** Twenty small appends, each synced, and then a spool that kept only the part that had to be synced. */
-async function afterBriskSyncs(t) {
+/** Twenty small appends, each synced. All but the first four get a copy in their commit. */
+async function syncBriskly(t, length = 1000) {
   const subject = await new Subject().open(scratch(t));
   for (let seed = 0; seed < 20; seed++) {
-    subject.append({ length: 1000, seed });
+    subject.append({ length, seed });
     await subject.buffer.sync();
   }
+  return subject;
+}
+
+/** The spool has kept only the part that had to be synced. */
+async function afterBriskSyncs(t) {
+  const subject = await syncBriskly(t);
   await subject.buffer.close();
   fs.truncateSync(join(subject.directory, '1.spool'), 4000);
   return subject;
@@ -223,4 +229,25 @@ test('a damaged copy of spooled bytes is not taken for them', async (t) => {
   database.exec('UPDATE commits SET copy = zeroblob(1000) WHERE number = 10');
   database.close();
   await assert.rejects(subject.reopen(subject.buffer.state), /lost writes that were synced/);
+});
+
+test('a flush takes synced bytes from their copy when the disk has dropped them from the spool', async (t) => {
+  const subject = await syncBriskly(t);
+  fs.truncateSync(join(subject.directory, '1.spool'), 4000);
+  await subject.flush();
+  subject.verify();
+});
+
+test('a copy that cannot be read costs nothing while the spool is whole', async (t) => {
+  const subject = await syncBriskly(t, 10_000);
+  await subject.buffer.close();
+  const path = join(subject.directory, '1.db');
+  const database = new Sqlite(path);
+  const query = "SELECT (pageno - 1) * pgsize FROM dbstat WHERE name = 'commits' AND pagetype = 'overflow'";
+  const linkToNextPage = database.prepare(query).pluck().get();
+  database.close();
+  fs.writeFileSync(path, fs.readFileSync(path).fill(0xff, linkToNextPage, linkToNextPage + 4));
+  await subject.reopen(subject.buffer.state);
+  await subject.flush();
+  subject.verify();
 });
