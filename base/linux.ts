@@ -16,6 +16,7 @@ const FD_CLOEXEC = 1;
 const O_NONBLOCK = 0o4000;
 const SOL_SOCKET = 1;
 const SO_PEERCRED = 17;
+const SYNC_FILE_RANGE_WRITE = 2;
 const WHENCE = { data: 3, hole: 4 };
 /** The kernel's limit on one attribute's value, and on a list of names. */
 const XATTR_BYTES = 65536;
@@ -28,6 +29,7 @@ const native = {
   fcntl: libc.func('int fcntl(int fd, int command, int argument)'),
   fcntlLock: libc.func('int fcntl(int fd, int command, void *lock)'),
   lseek: libc.func('int64_t lseek(int fd, int64_t offset, int whence)'),
+  syncRange: libc.func('int sync_file_range(int fd, int64_t offset, int64_t length, unsigned int flags)'),
   getsockopt: libc.func('int getsockopt(int fd, int level, int name, void *value, void *length)'),
   mount: libc.func('int mount(str source, str target, str type, unsigned long flags, str options)'),
   llistxattr: libc.func('long llistxattr(const void *path, void *names, size_t size)'),
@@ -198,19 +200,14 @@ export function accountId(kind: 'user' | 'group', name: ByteString): number | un
   return record ? koffi.decode(record, 2 * koffi.sizeof('void *'), 'uint32_t') : undefined;
 }
 
-const SYNC_FILE_RANGE_WRITE = 2;
-const syncFileRange = libc.func(
-  'int sync_file_range(int fd, int64_t offset, int64_t length, unsigned int flags)',
-);
-
 /** Sets the disk to work on `[from, until)`. It promises nothing, and leaves any error for the next sync to report. */
 export function startWriteback(fd: number, from: number, until: number): void {
-  syncFileRange(fd, from, until - from, SYNC_FILE_RANGE_WRITE);
+  native.syncRange(fd, from, until - from, SYNC_FILE_RANGE_WRITE);
 }
 
 /** The same on another thread, since it waits while the disk's queue is full. */
 export function startWritebackAside(fd: number, from: number, until: number): Promise<void> {
   return new Promise((resolve) =>
-    syncFileRange.async(fd, from, until - from, SYNC_FILE_RANGE_WRITE, () => resolve()),
+    native.syncRange.async(fd, from, until - from, SYNC_FILE_RANGE_WRITE, () => resolve()),
   );
 }

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { LRUCache } from 'lru-cache';
 import { codeOf, damaged } from '../base/errors.js';
 import { readFully } from '../base/files.js';
-import { type BlobLocation, isRecordLength } from './pack-format.js';
+import { type BlobLocation, isPackName, isRecordLength } from './pack-format.js';
 
 /** The folder of finished packs. It keeps the recently read ones open. */
 export class PackDirectory {
@@ -15,7 +15,7 @@ export class PackDirectory {
   }
 
   pathOf(pack: string): string {
-    if (!/^[0-9a-f]{32}$/.test(pack)) throw damaged('the blob index holds a bad pack name');
+    if (!isPackName(pack)) throw damaged('the blob index holds a bad pack name');
     return join(this.path, `${pack}.pack`);
   }
 

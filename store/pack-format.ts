@@ -12,6 +12,8 @@ export const RECORD_MARKER = 0xb10b;
 const AT = { marker: 0, encoding: 2, plainLength: 3, payloadLength: 7, hash: 11, checksum: 43 };
 export const RECORD_HEADER_BYTES = 47;
 
+export const isPackName = (name: string): boolean => /^[0-9a-f]{32}$/.test(name);
+
 export interface RecordHeader {
   hash: Hash;
   encoding: number;

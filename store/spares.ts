@@ -14,7 +14,7 @@ const SLICE_ROWS = 1000;
 export const sparesPath = (store: string): string => join(store, 'spare.db');
 
 /**
- * A second record of each version and tree node, in another file than the first. One lost node would otherwise
+ * A second record of each blob that was put as structure, in another file. One lost tree node would otherwise
  * take every file under it. Nothing relies on a spare, so they are not synced, and are read only after damage.
  */
 export class Spares {

@@ -1,5 +1,4 @@
 // A store's directory, and the file that marks it as one.
-
 import { randomBytes } from 'node:crypto';
 import { chmodSync, existsSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';

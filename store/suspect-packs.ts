@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { codeOf } from '../base/errors.js';
 import { namesIn } from './collection/disk.js';
+import { isPackName } from './pack-format.js';
 
 /** A store on such a disk takes no writes either, so it can do without the mark. */
 const UNWRITABLE = ['EROFS', 'EACCES', 'EPERM', 'ENOSPC', 'EDQUOT', 'EIO'];
@@ -23,7 +24,7 @@ export class SuspectPacks {
 
   add(pack: string): void {
     // The name comes from an index that may be the damaged part.
-    if (!/^[0-9a-f]{32}$/.test(pack) || this.has(pack)) return;
+    if (!isPackName(pack) || this.has(pack)) return;
     try {
       mkdirSync(this.#folder, { recursive: true });
       writeFileSync(join(this.#folder, pack), '');

@@ -199,10 +199,8 @@ export class Workspace implements WorkingState {
   /** It seldom finds any, so the rest is flushed meanwhile. The caller flushes again, and meets any failure then. */
   async #collectWrites(): Promise<void> {
     if (this.presenter === undefined) return;
-    await Promise.all([
-      this.presenter.collectWrites(),
-      Promise.allSettled([this.#enqueue(() => this.#flush())]),
-    ]);
+    const flushed = Promise.allSettled([this.#enqueue(() => this.#flush())]);
+    await Promise.all([this.presenter.collectWrites(), flushed]);
   }
 
   async #syncBuffer(): Promise<void> {

@@ -27,7 +27,7 @@ export class LookupCounts {
     return count;
   }
 
-  /** Those with a count. */
+  /** Those that the kernel knows. */
   *nodes(): Generator<NodeId> {
     for (const [key, page] of this.#pages) {
       for (let index = 0; index < PAGE_NODES; index++) if (page[index] !== 0) yield key * PAGE_NODES + index;
