@@ -1,14 +1,16 @@
 // Ordinary work with files, on Varve and on filesystems that keep no history.
 import { spawn } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readdirSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expectEqual, remove, run, settledSeconds, shell } from './commands.js';
 
 const SQLITE_COMMITS = 1000;
 const NPM_CI = 'cd "$1"; npm ci --offline --ignore-scripts --no-audit --no-fund';
 
-const readAll = (path) => settledSeconds(() => shell('find "$1/" -type f -exec cat {} + >/dev/null', path));
+export const readAll = (path) =>
+  settledSeconds(() => shell('find "$1/" -type f -exec cat {} + >/dev/null', path));
 export const expectSameTree = (a, b) => run('diff', '-r', '--no-dereference', a, b);
 
 async function readThroughRestic({ inputs, directory, record }) {
@@ -52,6 +54,7 @@ export async function small(bench) {
       kind,
       settledSeconds(() => shell('rm -rf "$1"/*', path)),
     );
+    filesystem.remount();
     expectEqual(readdirSync(path).length, 0, 'entries left');
   });
   if (bench.wants('restic')) await readThroughRestic(bench);
@@ -104,30 +107,37 @@ export async function random({ onEach, record }) {
   });
 }
 
-export async function sqlite({ onEach, record }) {
-  const inserts = 'INSERT INTO t VALUES (randomblob(200));'.repeat(SQLITE_COMMITS);
+export async function sqlite({ directory, onEach, record }) {
+  const values = Array.from({ length: SQLITE_COMMITS }, () => randomBytes(200).toString('hex').toUpperCase());
+  const script = `${directory}/inserts.sql`;
+  writeFileSync(
+    script,
+    `CREATE TABLE t (x);\n${values.map((value) => `INSERT INTO t VALUES (x'${value}');\n`).join('')}`,
+  );
   await onEach(['fuse-overlayfs', 'varve'], (filesystem) => {
     const database = `${filesystem.path}/test.db`;
     record(
       'sqlite',
       filesystem.kind,
-      settledSeconds(() => run('sqlite3', database, `CREATE TABLE t (x); ${inserts}`)),
+      settledSeconds(() => run('sqlite3', database, `.read "${script}"`)),
     );
     filesystem.remount();
-    const found = run('sqlite3', database, 'PRAGMA integrity_check; SELECT count(*) FROM t');
-    expectEqual(found, `ok\n${SQLITE_COMMITS}\n`, 'the database');
+    const found = run('sqlite3', database, 'PRAGMA integrity_check; SELECT hex(x) FROM t');
+    expectEqual(found, `ok\n${values.join('\n')}\n`, 'the database');
   });
 }
 
 export async function npm({ inputs, onEach, record }) {
   const project = inputs.npmProject;
-  await onEach(['fuse-overlayfs', 'varve'], ({ kind, path }) => {
+  await onEach(['fuse-overlayfs', 'varve'], (filesystem) => {
+    const { kind, path } = filesystem;
     shell('cp "$1"/package{,-lock}.json "$2"', project, path);
     record(
       'npm ci',
       kind,
       settledSeconds(() => shell(NPM_CI, path)),
     );
+    filesystem.remount();
     run('diff', '-r', '--no-dereference', '--exclude=.package-lock.json', project, path);
   });
 }

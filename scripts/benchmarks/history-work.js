@@ -1,7 +1,7 @@
 // Keeping versions of the whole Linux tree, beside restic, git and btrfs.
 import { appendFileSync } from 'node:fs';
 import { bytesIn, expectEqual, run, seconds, settledSeconds, shell } from './commands.js';
-import { expectSameTree } from './file-work.js';
+import { expectSameTree, readAll } from './file-work.js';
 import { withFilesystem } from './filesystems.js';
 
 const EDITED = 'kernel/sched/core.c';
@@ -114,11 +114,8 @@ export async function encryption({ inputs, directory, record }) {
         subject,
         settledSeconds(() => filesystem.mount('--from', source, ...flags)),
       );
-      record(
-        'encrypted read',
-        subject,
-        settledSeconds(() => expectSameTree(source, filesystem.path)),
-      );
+      record('encrypted read', subject, readAll(filesystem.path));
+      expectSameTree(source, filesystem.path);
     });
   }
 }

@@ -10,24 +10,24 @@ import { Inputs } from './inputs.js';
 
 const SCENARIOS = { small, large, random, sqlite, npm, history, encryption };
 
-/** A row's name in the scenarios, its title, the peer, and the ratio to that peer that Varve must reach. */
+/** A row's name in the scenarios, its title, the peer, the ratio to that peer that Varve must reach, and its aim. */
 const ROWS = [
-  ['untar', 'untar small, then snapshot', 'fuse-overlayfs', 1],
-  ['read', 'read all of small, freshly mounted', 'bindfs', 1],
+  ['untar', 'untar small, then snapshot', 'fuse-overlayfs', 1, '0.5x'],
+  ['read', 'read all of small, freshly mounted', 'bindfs', 1, '0.5x'],
   ['read', 'the same', 'restic mount', 0.25],
-  ['third read', 'the same, third pass', 'ext4', 1.2],
-  ['rm', '`rm -rf` small', 'fuse-overlayfs', 0.7],
-  ['large write', 'write 1 GiB and fsync', 'fuse-overlayfs', 1],
-  ['large read', 'read it, freshly mounted', 'bindfs', 1],
-  ['random write', 'random 4 KiB writes', 'fuse-overlayfs', 1.25],
-  ['random read', 'random 4 KiB reads', 'fuse-overlayfs', 1.25],
-  ['sqlite', 'SQLite commits', 'fuse-overlayfs', 1.25],
-  ['npm ci', '`npm ci`', 'fuse-overlayfs', 1.25],
-  ['snapshot', '`varve snapshot` after one edit', 'git', 1],
-  ['tag', '`mkdir .varve/tags/x` after one edit', 'btrfs', 1],
-  ['import', '`mount --from` whole', 'restic', 0.8],
-  ['store size', 'store size after that', 'restic', 1.1],
-  ['growth', 'growth from one line and a snapshot', 'restic', 0.7],
+  ['third read', 'the same, third pass', 'ext4', 1.2, '1x'],
+  ['rm', '`rm -rf` small', 'fuse-overlayfs', 0.7, '0.3x'],
+  ['large write', 'write 1 GiB and fsync', 'fuse-overlayfs', 1, '1x ext4'],
+  ['large read', 'read it, freshly mounted', 'bindfs', 1, '1x ext4'],
+  ['random write', 'random 4 KiB writes', 'fuse-overlayfs', 1.25, '0.7x'],
+  ['random read', 'random 4 KiB reads', 'fuse-overlayfs', 1.25, '0.7x'],
+  ['sqlite', 'SQLite commits', 'fuse-overlayfs', 1.25, '0.7x'],
+  ['npm ci', '`npm ci`', 'fuse-overlayfs', 1.25, '0.7x'],
+  ['snapshot', '`varve snapshot` after one edit', 'git', 1, '0.5x'],
+  ['tag', '`mkdir .varve/tags/x` after one edit', 'btrfs', 1, '0.3x'],
+  ['import', '`mount --from` whole', 'restic', 0.8, '0.4x'],
+  ['store size', 'store size after that', 'restic', 1.1, '0.8x'],
+  ['growth', 'growth from one line and a snapshot', 'restic', 0.7, '0.2x'],
   ['encrypted import', '`mount --from` whole, encrypted', 'plain', 1.3],
   ['encrypted read', 'read all of whole, encrypted', 'plain', 1.3],
 ];
@@ -40,14 +40,14 @@ function format(row, value) {
 
 function printTable(samples) {
   console.log(
-    '| work | Varve | peer | its figure | ratio | must reach | holds |\n|---|---|---|---|---|---|---|',
+    '| work | Varve | peer | its figure | ratio | must reach | holds | aim |\n|---|---|---|---|---|---|---|---|',
   );
-  for (const [row, title, peer, limit] of ROWS) {
+  for (const [row, title, peer, limit, aim = ''] of ROWS) {
     const [ours, theirs] = ['varve', peer].map((subject) => samples.get(`${row}, ${subject}`));
     if (ours === undefined || theirs === undefined) continue;
     const ratio = median(ours) / median(theirs);
     const figures = [format(row, median(ours)), peer, format(row, median(theirs)), `${ratio.toFixed(2)}x`];
-    console.log(`| ${[title, ...figures, `${limit}x`, ratio <= limit ? 'yes' : 'no'].join(' | ')} |`);
+    console.log(`| ${[title, ...figures, `${limit}x`, ratio <= limit ? 'yes' : 'no', aim].join(' | ')} |`);
   }
 }
 
