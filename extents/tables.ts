@@ -24,6 +24,10 @@ const WRITTEN_ROWS = [
   `SELECT ${EXTENT_COLUMNS} FROM extents`,
 ];
 
+/** No checksum covers a row that names any other commit, such as 0. */
+const upToLast = (column: string): string =>
+  `(${column} BETWEEN 1 AND @last AND ${column} = round(${column}))`;
+
 export interface CommitRow {
   /** Counts from one. */
   number: number;
@@ -146,16 +150,16 @@ export class Tables {
     const changes = new Changes();
     const rows = <Row>(query: string): Iterable<Row> =>
       this.#database.prepare<[{ last: number }], Row>(query).raw().iterate({ last });
-    const inodes = 'SELECT id, record, max(born) FROM inodes WHERE born <= @last GROUP BY id';
+    const inodes = `SELECT id, record, max(born) FROM inodes WHERE ${upToLast('born')} GROUP BY id`;
     for (const [id, record] of rows<[InodeId, Buffer | null]>(inodes)) {
       changes.inodes.set(id, record && decodeInode(id, record));
     }
-    const entries = 'SELECT directory, name, entry FROM entries WHERE born <= @last ORDER BY rowid';
+    const entries = `SELECT directory, name, entry FROM entries WHERE ${upToLast('born')} ORDER BY rowid`;
     for (const [directory, name, entry] of rows<[InodeId, Buffer, Buffer | null]>(entries)) {
       changes.setEntry(directory, name.toString('latin1'), entry && decodeEntry(entry));
     }
     const extents = `SELECT inode, start, end, spoolOffset, chunk FROM extents
-      WHERE born <= @last AND (died IS NULL OR died > @last) ORDER BY inode, start`;
+      WHERE ${upToLast('born')} AND (died IS NULL OR NOT ${upToLast('died')}) ORDER BY inode, start`;
     for (const [inode, start, end, at, chunk] of rows<ExtentRow>(extents)) {
       const source = at === null ? undefined : spool;
       changes.writeExtent(

@@ -1,13 +1,27 @@
 // Many more flips than a mount has time for, in the files that SQLite reads.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { isDamage } from '#varve/base/database-health.js';
 import { resolveRevision } from '#varve/dag/revision.js';
+import { salvageBuffer } from '#varve/extents/salvage.js';
+import { surveyBuffer } from '#varve/extents/survey.js';
 import { withRepository } from '../support/repository.js';
 import { scratch } from '../support/varve.js';
-import { Author, check, copyOf, dice, filesIn, HARMS, makeSample, ROUNDS, repair, SEED } from './sample.js';
+import {
+  Author,
+  check,
+  copyOf,
+  dice,
+  filesIn,
+  HARMS,
+  makeSample,
+  ROUNDS,
+  repair,
+  SEED,
+  withDatabase,
+} from './sample.js';
 
 const contentOf = (tree, path) => Buffer.concat([...tree.read(tree.resolve(path))]);
 
@@ -56,4 +70,35 @@ test('a flipped bit in a database is harmless or found, and a repair mends it', 
     }
   }
   assert.ok(found > 10);
+});
+
+test("a flipped bit in any of a buffer's rows leaves the state after some commit, and is found unless that is the last", async (t) => {
+  const { access } = await makeSample(join(scratch(t), 'sample'), { killed: true, count: 6 });
+  check(access, 'headers');
+  const first = filesIn(access.path).find((name) => /^buffers.*\.db$/.test(name));
+  const path = join(access.path, first);
+  const [directory, sound] = [dirname(path), fs.readFileSync(path)];
+  withRepository(access, (repository) => {
+    const [state, flushed] = [
+      { root: repository.workingRoot('main') },
+      Number(repository.refs.get('flushed/main')),
+    ];
+    const salvagedRoot = () => salvageBuffer(repository.store, state, directory, flushed).state.root;
+    const roots = [salvagedRoot()];
+    for (const last of [3, 2, 1, 0]) {
+      withDatabase(path, (database) => database.exec(`DELETE FROM commits WHERE number > ${last}`));
+      roots.push(salvagedRoot());
+    }
+    assert.equal(new Set(roots).size, 4);
+    const pageBytes = sound.readUInt16BE(16);
+    for (let offset = pageBytes; offset < sound.length; offset++) {
+      if (sound.subarray(offset - 7, offset + 2).every((byte) => byte === 0)) continue;
+      const bytes = Buffer.from(sound);
+      // It makes a NULL into a 0, and adds a fraction to a float.
+      bytes[offset] ^= 8;
+      fs.writeFileSync(path, bytes);
+      const allowed = surveyBuffer(directory, flushed).damage === undefined ? [roots[0]] : roots;
+      assert.ok(allowed.includes(salvagedRoot()), `offset ${offset}`);
+    }
+  });
 });
