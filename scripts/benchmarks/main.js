@@ -79,8 +79,13 @@ const bench = {
     console.error(`${key}: ${format(row, value)}`);
   },
 
+  round: 0,
+
+  /** Each round has another go first, since on a virtual machine the order decides who pays for fresh memory. */
   async onEach(kinds, use) {
-    for (const kind of kinds.filter(wants)) {
+    const wanted = kinds.filter(wants);
+    for (const index of wanted.keys()) {
+      const kind = wanted[(index + bench.round) % wanted.length];
       await withFilesystem(kind, directory, (filesystem) => {
         filesystem.mount();
         return use(filesystem);
@@ -91,7 +96,7 @@ const bench = {
 
 try {
   for (const name of positionals.length > 0 ? positionals : Object.keys(SCENARIOS)) {
-    for (let round = 0; round < Number(values.runs); round++) await SCENARIOS[name](bench);
+    for (bench.round = 0; bench.round < Number(values.runs); bench.round++) await SCENARIOS[name](bench);
   }
   printTable(samples);
 } finally {
