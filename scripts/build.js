@@ -40,6 +40,7 @@ const bundle = {
     'mount/collector.ts',
     'volume/worker.ts',
     'remote/fetch-thread.ts',
+    'store/ahead/verifying-thread.ts',
     'store/bulk/encoding-thread.ts',
   ],
   entryNames: '[name]',

@@ -1,5 +1,6 @@
 import { hash as digest } from 'node:crypto';
 import zstd from 'zstd-napi/binding.js';
+import { copyInto } from '../base/bytes.js';
 import { damaged, unknownFormat, VarveError } from '../base/errors.js';
 import { type Hash, shortHash } from './hash.js';
 import { type Key, SEAL_OVERHEAD, type StoreKey, subkey } from './keys.js';
@@ -94,7 +95,7 @@ export class BlobCodec {
   decodeOwnInto(blob: EncodedBlob, room: Buffer): void {
     const bytes = this.decodeOwn(blob, room);
     if (bytes.length !== room.length) throw damaged(`blob ${shortHash(blob.hash)} has the wrong length`);
-    if (bytes.buffer !== room.buffer || bytes.byteOffset !== room.byteOffset) bytes.copy(room);
+    if (bytes.buffer !== room.buffer || bytes.byteOffset !== room.byteOffset) copyInto(room, 0, bytes);
   }
 
   #unseal(blob: EncodedBlob): EncodedBlob {

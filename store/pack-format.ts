@@ -1,5 +1,6 @@
 // A pack is a header, then records back to back. Each record describes itself, so a pack needs no index.
 import { crc32 } from 'node:zlib';
+import { copyInto } from '../base/bytes.js';
 import type { EncodedBlob } from './blob-codec.js';
 import { type Hash, hashAt } from './hash.js';
 import { MAX_BLOB_BYTES } from './store.js';
@@ -35,7 +36,7 @@ export function writeRecord(target: Buffer, at: number, blob: EncodedBlob): void
   target.writeUInt32LE(blob.payload.length, at + AT.payloadLength);
   target.write(blob.hash, at + AT.hash, 'hex');
   target.writeUInt32LE(crc32(target.subarray(at, at + AT.checksum)), at + AT.checksum);
-  target.set(blob.payload, at + RECORD_HEADER_BYTES);
+  copyInto(target, at + RECORD_HEADER_BYTES, blob.payload);
 }
 
 /** Undefined unless `bytes` starts with an intact header. */

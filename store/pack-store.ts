@@ -60,7 +60,7 @@ export class PackStore implements Store {
     this.#codec = new BlobCodec(key);
     this.#packs = new PackDirectory(join(directory, 'packs'));
     this.#index = new BlobIndex(join(directory, 'index.db'));
-    this.#chunks = new ChunkReader(this.#index, this.#packs, this.#codec);
+    this.#chunks = new ChunkReader(this.#index, this.#packs, this.#codec, key);
     this.spares = new Spares(directory);
     this.locks = new StoreLocks(directory);
     this.suspects = new SuspectPacks(directory);
@@ -90,6 +90,10 @@ export class PackStore implements Store {
 
   readAhead(hash: Hash, length: number): void {
     this.#chunks.readAhead(hash, length);
+  }
+
+  verifyAhead(hash: Hash, length: number): void {
+    this.#chunks.verifyAhead(hash, length);
   }
 
   /** The blob as it is stored, verified, to be copied to a place with the same key. */
@@ -210,6 +214,7 @@ export class PackStore implements Store {
   }
 
   close(): void {
+    this.#chunks.close();
     this.abandon();
     this.#packs.close();
     this.#index.close();

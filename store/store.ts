@@ -25,6 +25,9 @@ export interface Store {
   /** @internal Makes a `copyQuickly` that comes soon quicker still. */
   readAhead?(hash: Hash, length: number): void;
 
+  /** @internal The same on another thread, for the next few chunks of very many. */
+  verifyAhead?(hash: Hash, length: number): void;
+
   has(hash: Hash): boolean;
 
   /**

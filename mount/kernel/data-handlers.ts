@@ -42,9 +42,12 @@ function write(call: Call): Reply {
 export const DATA_HANDLERS: Record<number, Handler> = {
   [OP.READ](call) {
     const { connection, request, reply, place } = call;
-    const [view, offset] = [place.view.content, request.uint64(8)];
-    if (offset === 0) call.afterwards = () => connection.lookAhead.after(view, place.id);
-    return reply.filled(request.uint32(16), (target) => readFile(view, place.id, offset, target));
+    const [view, offset, length] = [place.view.content, request.uint64(8), request.uint32(16)];
+    call.afterwards = () => {
+      if (offset === 0) connection.lookAhead.after(view, place.id);
+      connection.longReads.after(view, place.id, offset, offset + length);
+    };
+    return reply.filled(length, (target) => readFile(view, place.id, offset, target));
   },
 
   [OP.WRITE]: write,

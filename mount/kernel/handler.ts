@@ -1,4 +1,5 @@
 import type { InodeId } from '../../scheme/filesystem/inode.js';
+import type { LongReads } from '../../volume/posix/long-reads.js';
 import type { LookAhead } from '../../volume/posix/look-ahead.js';
 import type { Filesystem } from '../filesystem.js';
 import type { Found, Place } from '../view.js';
@@ -15,6 +16,7 @@ export interface Connection {
   readonly cookies: Cookies;
   readonly cache: KernelCache;
   readonly lookAhead: LookAhead;
+  readonly longReads: LongReads;
   /** The INIT flags that both sides agreed on. */
   flags: number;
 }

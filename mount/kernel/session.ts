@@ -1,4 +1,5 @@
 import { VarveError } from '../../base/errors.js';
+import { LongReads } from '../../volume/posix/long-reads.js';
 import { LookAhead } from '../../volume/posix/look-ahead.js';
 import { detach } from '../detach.js';
 import type { Driver } from '../driver.js';
@@ -24,6 +25,7 @@ export const mountWithKernel: Driver = async (filesystem, options) => {
     cache,
     cookies: new Cookies(),
     lookAhead: new LookAhead(),
+    longReads: new LongReads(),
     flags: 0,
   };
   const bridge = new Bridge(connection, channel);

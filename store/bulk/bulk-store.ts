@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
+import { copyInto } from '../../base/bytes.js';
 import { present } from '../../base/errors.js';
 import { BlobCodec } from '../blob-codec.js';
 import type { Hash } from '../hash.js';
@@ -72,7 +73,7 @@ export class BulkStore implements Store {
     const batch = this.#open;
     const start = batch.blobs.at(-1)?.end ?? 0;
     const blob = { hash, start, end: start + bytes.length, isStructure };
-    new Uint8Array(batch.plain).set(bytes, start);
+    copyInto(Buffer.from(batch.plain), start, bytes);
     batch.blobs.push(blob);
     this.#pending.set(hash, [batch, blob]);
     return hash;

@@ -1,7 +1,10 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { newKey } from '#varve/store/passphrase.js';
 import { RingCache } from '#varve/store/ring-cache.js';
 import { Repository } from '#varve/volume/repository.js';
 import { Chooser } from '../model/chooser.js';
@@ -9,8 +12,8 @@ import { seededBytes } from '../support/seeded-bytes.js';
 import { scratch } from '../support/varve.js';
 
 /** A store whose newest pack holds the chunks. */
-function storeWith(t, chunks) {
-  const access = { path: join(scratch(t), 'store') };
+function storeWith(t, chunks, key) {
+  const access = { path: join(scratch(t), 'store'), key };
   Repository.create(access);
   const packs = join(access.path, 'packs');
   const old = fs.readdirSync(packs);
@@ -74,3 +77,40 @@ test('the ring never gives bytes that were overwritten', () => {
     for (const [other, expected] of model) assert.ok(ring.get(other)?.equals(expected) ?? true);
   }
 });
+
+for (const kind of ['plain', 'encrypted']) {
+  test(`chunks that are verified ahead are copied rightly, and damaged ones declined: ${kind}`, async (t) => {
+    const chunks = manyChunks().map((bytes, index) =>
+      index % 3 ? bytes : Buffer.alloc(250_000, `${index} `),
+    );
+    const key = kind === 'plain' ? undefined : newKey('secret');
+    const { repository, hashes, part, pack } = storeWith(t, chunks, key);
+    const [bytes, damaged] = [fs.readFileSync(pack), [9, 10]];
+    for (const index of damaged) {
+      const { offset, length } = repository.store.locate(hashes[index]);
+      bytes[offset + length - 3] ^= 1;
+    }
+    fs.writeFileSync(pack, bytes);
+    const verifyAhead = (index) => repository.store.verifyAhead(hashes[index], chunks[index].length);
+    const expectChunk = (index) =>
+      assert.deepEqual(
+        part(index, 7, chunks[index].length - 7),
+        damaged.includes(index) ? undefined : chunks[index].subarray(7),
+      );
+    const pick = new Chooser(1, undefined, {});
+    // Before the second thread has started, and then beside it. Some readers are too far ahead for the room.
+    for (const distance of [0, 1, 12, 40, 1, 12, 31, 33]) {
+      for (const index of chunks.keys()) {
+        verifyAhead((index + distance) % chunks.length);
+        if (!pick.oneIn(5)) expectChunk(index);
+      }
+      await sleep(50);
+    }
+    if (availableParallelism() > 1) {
+      verifyAhead(70);
+      fs.truncateSync(pack, 0);
+      expectChunk(70);
+    }
+    repository.close();
+  });
+}
