@@ -1,4 +1,3 @@
-import { resolve } from 'node:path';
 import { toVarveError, VarveError } from '../../base/errors.js';
 import { userAtHost } from '../../base/user.js';
 import { FIRST_BRANCH } from '../../dag/ref-names.js';
@@ -41,14 +40,28 @@ export interface Settings {
   release: (() => void) | undefined;
 }
 
-export const hostPath = (path: string): string => canonicalPath(resolve(word('a path', path)));
+/** Only a shell expands `~`. Taken as a name, it would put a store or a key where nobody looks for it. */
+function absolute(path: string): string {
+  if (/^~(\/|$)/.test(word('a path', path))) {
+    const hint = 'join it to os.homedir(), or write ./~ for a directory of that name';
+    throw new VarveError(
+      'usage',
+      `the path ${path} starts with "~", which the library does not expand`,
+      hint,
+    );
+  }
+  // `resolve` would drop a ".." before the symlink in front of it is followed.
+  return path.startsWith('/') ? path : `${process.cwd()}/${path}`;
+}
+
+export const hostPath = (path: string): string => canonicalPath(absolute(path));
 
 export const remoteUrl = (url: string): string =>
   parseAddress(hasScheme(word('a URL', url)) ? url : hostPath(url)).url;
 
 function remoteSettings({ keyFile, ssh }: OpenOptions): RemoteSettings {
   const defaults = remoteDefaults();
-  return { ...defaults, ssh: ssh ?? defaults.ssh, keyFile: keyFile ? resolve(keyFile) : defaults.keyFile };
+  return { ...defaults, ssh: ssh ?? defaults.ssh, keyFile: keyFile ? absolute(keyFile) : defaults.keyFile };
 }
 
 function unlock(

@@ -200,3 +200,11 @@ test('wrong arguments make no store', async (t) => {
     );
   assert.deepEqual(fs.readdirSync(place('')), []);
 });
+
+test('a path on the host that starts with ~ is refused', async () => {
+  const refused = { code: 'usage', message: /starts with "~"/ };
+  await assert.rejects(openVolume('~/a.varve', { create: true }), refused);
+  await assert.rejects(openVolume(':memory:', { keyFile: '~/key' }), refused);
+  const volume = await openVolume(':memory:');
+  await assert.rejects(volume.addRemote('origin', '~/backup'), refused).finally(() => volume.close());
+});
