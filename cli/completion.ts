@@ -1,6 +1,8 @@
 // What a shell may offer for the word being typed. It is worked out from the command definitions.
 import type { Options } from 'yargs';
 import { REF } from '../dag/ref-names.js';
+import { varveMounts } from '../mount/mount-table.js';
+import { readRemotes } from '../remote/config.js';
 import { SETTINGS } from '../store/settings.js';
 import { readStoreDescription } from '../store/store-directory.js';
 import type { Command } from './command.js';
@@ -17,11 +19,17 @@ const REFS_FOR: Record<string, string[]> = {
   A: REVISIONS,
   B: REVISIONS,
   at: REVISIONS,
+  base: REVISIONS,
+  BRANCH: [REF.head],
   branch: [REF.head],
   'branch NAME': [REF.head],
+  'push NAME': [REF.head, REF.tag],
   'switch NAME': [REF.head],
   'tag NAME': [REF.tag],
 };
+
+/** The places for a remote's name. */
+const REMOTE = /^(push REMOTE|pull SOURCE|fetch REMOTE\|PATH|\w+ remote|remote (set|remove) NAME)$/;
 
 /** The words before the one being typed, taken apart. */
 interface Line {
@@ -75,11 +83,18 @@ async function refNames(kinds: string[], start: string, directory: string): Prom
   }
 }
 
+async function remoteNames(directory: string): Promise<string[]> {
+  const target = await Target.find(directory);
+  target.close();
+  return readRemotes(target.store).map(({ name }) => name);
+}
+
 async function candidates(line: Line, typed: string, directory: string): Promise<readonly unknown[]> {
   const { name, command, options, open } = line;
   if (line.isPastDashes) return [];
   if (open === undefined && typed.startsWith('-')) return Object.keys(options).map((each) => `--${each}`);
-  if (open === undefined && name === undefined) return Object.keys(COMMANDS);
+  const isCommand = name === undefined || (name === 'help' && line.operands.length === 0);
+  if (open === undefined && isCommand) return Object.keys(COMMANDS);
   const placeholders = command?.operands?.split(' ') ?? [];
   const last = placeholders.at(-1);
   const placeholder = placeholders[line.operands.length] ?? (last?.includes('...') ? last : '');
@@ -87,14 +102,16 @@ async function candidates(line: Line, typed: string, directory: string): Promise
   if (open !== undefined && options[open]?.choices) return options[open].choices;
   if (`${name} ${wanted}` === 'config NAME') return Object.keys(SETTINGS);
   if (open === undefined && /^[a-z|-]+$/.test(wanted)) return wanted.split('|');
+  if (`${name} ${wanted}` === 'unmount DIR') return varveMounts().map(({ mountpoint }) => mountpoint);
+  const named = name === 'mount' ? (line.values.get('store') ?? line.operands[0]) : undefined;
+  const place = bytePath(directory, named ?? line.values.get('directory') ?? '.');
+  const verb = name === 'remote' ? `remote ${line.operands[0]}` : name;
+  if (REMOTE.test(`${verb} ${wanted}`)) return remoteNames(place);
+  // The branches of what is cloned are not those of this store.
+  if (name === 'clone') return [];
   const kinds = REFS_FOR[`${name} ${wanted}`] ?? REFS_FOR[wanted];
   if (kinds === undefined) return [];
-  const named = name === 'mount' ? (line.values.get('store') ?? line.operands[0]) : undefined;
-  return refNames(
-    kinds,
-    /^.*\.\./.exec(typed)?.[0] ?? '',
-    bytePath(directory, named ?? line.values.get('directory') ?? '.'),
-  );
+  return refNames(kinds, /^.*\.\./.exec(typed)?.[0] ?? '', place);
 }
 
 /** `words` end with the one being typed. With no answer, the shell offers files. */

@@ -90,7 +90,7 @@ test('a current directory may be any bytes, or a symlink to the mount, but a sto
 
 test('completion knows commands, options, branches and tags', (t) => {
   const volume = mounted(t);
-  volume.shell(`varve snapshot --tag 'm$(x)'; varve branch more`);
+  volume.shell(`varve snapshot --tag 'm$(x)'; varve branch more; varve remote add nas ../nas`);
   const offered = (...words) =>
     JSON.parse(succeed(['--json', 'completion', 'bash', '--', ...words], { cwd: volume.directory }));
   assert.deepEqual(offered('sn'), ['snapshot']);
@@ -102,6 +102,10 @@ test('completion knows commands, options, branches and tags', (t) => {
   assert.deepEqual(offered('mount', 'x', '--driver', '=', 'k'), ['kernel']);
   assert.deepEqual(offered('mount', 'x', '--store', volume.store, '--branch', 'mo'), ['more']);
   assert.deepEqual(offered('restore', 'main', ''), []);
+  assert.deepEqual(offered('push', ''), ['nas']);
+  assert.deepEqual(offered('remote', 'remove', ''), ['nas']);
+  assert.deepEqual(offered('push', 'nas', 'mo'), ['more']);
+  assert.deepEqual(offered('unmount', volume.directory), [volume.directory]);
 
   const { onPath } = installed(t);
   const bash = `source <(varve completion bash); COMP_WORDS=(varve tag -d m); COMP_CWORD=3; _varve; echo "\${COMPREPLY[@]}"`;
