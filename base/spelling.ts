@@ -26,3 +26,7 @@ export function didYouMean(typed: string, words: Iterable<string>): string | und
   }
   return best && `did you mean "${best}"?`;
 }
+
+/** For a short list of choices: the likely one, or else all of them. */
+export const oneOf = (typed: string, words: readonly string[]): string =>
+  didYouMean(typed, words) ?? `name one of: ${words.join(', ')}`;

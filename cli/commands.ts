@@ -52,13 +52,28 @@ export const COMMANDS: Record<string, () => Promise<{ default: Command }>> = {
 
 export const ALIASES: Record<string, string> = { umount: 'unmount', commit: 'snapshot' };
 
-/** Hints for the commands of git that Varve does without. */
+/** Hints for the commands of git and its like that Varve does without. */
 export const GIT_HABITS = new Map([
   ['add', 'there is no staging: `varve snapshot` records every file'],
   ['checkout', '`varve switch` changes the branch, and `varve restore` brings files back'],
+  ['redo', '`varve undo ID` on an undo does the command again, and `varve operations` lists them'],
+  ['reflog', '`varve operations` lists the commands, and `varve log --auto` the checkpoints'],
+  ['version', 'run `varve --version`'],
   ['reset', '`varve restore HEAD` drops all changes, and `varve undo` takes back a snapshot'],
   ['revert', '`varve restore REV` brings back a version, and `varve undo` takes back a command'],
   ['stash', 'changes wait on their branch at `varve switch`, and `varve switch -c NAME` takes them along'],
+]);
+
+/** The same for its options, as `COMMAND OPTION`. */
+export const GIT_OPTIONS = new Map([
+  ['snapshot -a', 'leave it out: a snapshot records every file'],
+  ['snapshot --amend', '`varve undo` takes back the last snapshot, and leaves the files alone'],
+  ['log --oneline', 'leave it out: each version takes one line'],
+  ['branch -D', '-d deletes any branch, and `varve undo` brings it back'],
+  ['switch -b', '-c makes a branch'],
+  ['merge --continue', '`varve snapshot` records the merge, once its conflicts are resolved'],
+  ['remote -v', 'leave it out: the list has the URLs'],
+  ['push -u', 'leave it out: a branch goes with the one of the same name'],
 ]);
 
 /** The command that a word names, itself or as an alias. */

@@ -4,7 +4,7 @@ import { parseArgs } from 'node:util';
 import type { Options } from 'yargs';
 import { didYouMean } from '../base/spelling.js';
 import type { Command, Invocation } from './command.js';
-import { ALIASES, COMMANDS, commandNamed, GIT_HABITS } from './commands.js';
+import { ALIASES, COMMANDS, commandNamed, GIT_HABITS, GIT_OPTIONS } from './commands.js';
 import { misuse } from './failure.js';
 
 declare const VARVE_VERSION: string;
@@ -48,6 +48,14 @@ function tokenize(args: string[], declared: Declared) {
   return parseArgs({ args, options: Object.fromEntries(entries), strict: false, tokens: true }).tokens;
 }
 
+function optionHint(name: string | undefined, declared: Declared, typed: string): string | undefined {
+  if (/^-\d$/.test(typed) && 'max-count' in declared) return 'give the count with -n, as in `-n 5`';
+  const names = Object.keys(declared).map((each) => `--${each}`);
+  const hint =
+    GIT_OPTIONS.get(`${name} ${typed}`) ?? (typed.startsWith('--') ? didYouMean(typed, names) : undefined);
+  return hint ?? (name === 'try' ? 'the command goes after two dashes: `varve try -- COMMAND`' : undefined);
+}
+
 function flagValue(
   name: string | undefined,
   declared: Declared,
@@ -57,12 +65,7 @@ function flagValue(
 ): string | boolean {
   const option = Object.hasOwn(declared, key) ? declared[key] : undefined;
   if (option === undefined) {
-    const hint = typed.startsWith('--')
-      ? didYouMean(
-          typed,
-          Object.keys(declared).map((each) => `--${each}`),
-        )
-      : undefined;
+    const hint = optionHint(name, declared, typed);
     throw misuse(name, `${name === undefined ? 'there is' : `${name} has`} no option ${typed}`, hint);
   }
   if (option.type === 'boolean') {
@@ -91,7 +94,11 @@ function checkOperands(
   const words = pattern.split(' ').filter(Boolean);
   const firstOptional = words.findIndex((word) => word.startsWith('['));
   const missing = (firstOptional < 0 ? words : words.slice(0, firstOptional))[operands.length];
-  if (missing !== undefined) throw misuse(name, `${name} needs ${missing.replace('...', '')}`, hint);
+  if (missing !== undefined) {
+    // The word that was left out may be an earlier one, as in `cat notes.txt`.
+    const wanted = words.slice(0, operands.length + 1).join(' ');
+    throw misuse(name, `${name} needs ${wanted.replace('...', '')}`, hint);
+  }
   const extra = pattern.includes('...') ? undefined : operands[words.length];
   if (extra !== undefined) throw misuse(name, `${name} does not take the argument "${extra}"`, hint);
 }

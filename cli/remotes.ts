@@ -1,11 +1,13 @@
 // What the commands that use remotes have in common.
 import { existsSync } from 'node:fs';
 import { VarveError } from '../base/errors.js';
+import { shellWord } from '../base/shell-word.js';
+import { REF } from '../dag/ref-names.js';
 import { DEFAULT_REMOTE_SETTINGS } from '../dag/remote-settings.js';
 import type { StoreAccess } from '../dag/version-store.js';
-import { mountHolding } from '../mount/mount-table.js';
+import { isWithin, mountHolding } from '../mount/mount-table.js';
 import { hasScheme, parseAddress } from '../remote/address.js';
-import { findRemote, readRemotes } from '../remote/config.js';
+import { DEFAULT_REMOTE, findRemote, readRemotes } from '../remote/config.js';
 import type { Connector } from '../remote/connector.js';
 import type { Moved } from '../remote/download.js';
 import type { HeadUpdate } from '../remote/fetch.js';
@@ -14,7 +16,7 @@ import { headLabel } from '../remote/remote.js';
 import { shortHash } from '../store/hash.js';
 import { isStore, isVacant } from '../store/store-directory.js';
 import { bytePath, hostPath } from './environment.js';
-import { defaultStore } from './target.js';
+import { defaultStore, type Target } from './target.js';
 import { counted, formatBytes, printable } from './text.js';
 
 /** A mount point stands for its store, whether or not it is mounted now. */
@@ -50,6 +52,33 @@ export function chooseRemote(
     return findRemote(store, typed);
   const url = remoteUrl(directory, typed);
   return remotes.find((remote) => remote.url === url) ?? { url };
+}
+
+/** A remote inside one of the store's own mounts would be kept in the very store that it is a copy of. */
+export function checkElsewhere(store: string, url: string): void {
+  if (url === store) throw new VarveError('usage', `${url} is this store itself`, 'name another place');
+  if (hasScheme(url) || !(isWithin(url, store) || mountHolding(url)?.source === store)) return;
+  const message = `${url} is inside this volume, so it would be no copy of it`;
+  throw new VarveError('usage', message, 'name a place outside the mount and its store');
+}
+
+/** As `chooseRemote`. It refuses a branch in the remote's place, which with a slash would pass for a new path. */
+export async function remoteOf(
+  command: 'push' | 'pull',
+  target: Target,
+  directory: string,
+  typed: string | undefined,
+): Promise<{ name?: string; url: string }> {
+  const names = readRemotes(target.store).map(({ name }) => name);
+  if (typed !== undefined && !names.includes(typed) && !existsSync(bytePath(directory, typed))) {
+    const { refs } = await target.versions();
+    if ([REF.head, REF.tag].some((kind) => refs.get(kind + typed) !== undefined)) {
+      const remote = names.includes(DEFAULT_REMOTE) ? DEFAULT_REMOTE : (names[0] ?? 'REMOTE');
+      const hint = `name the remote first: \`varve ${command} ${remote} ${shellWord(typed)}\``;
+      throw new VarveError('not-found', `there is no remote "${typed}"`, hint);
+    }
+  }
+  return chooseRemote(target.store, directory, typed);
 }
 
 export async function withFetcher<T>(

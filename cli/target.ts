@@ -1,6 +1,6 @@
-import { existsSync } from 'node:fs';
+import { accessSync, constants, existsSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { VarveError } from '../base/errors.js';
+import { codeOf, reasonOf, VarveError } from '../base/errors.js';
 import { encodeName } from '../base/names.js';
 import type { RevisionContext } from '../dag/revision.js';
 import type { StoreAccess, VersionStore } from '../dag/version-store.js';
@@ -21,9 +21,21 @@ import { quoteName } from './text.js';
 /** The store that `mount` makes for a directory when none is named. */
 export const defaultStore = (mountpoint: string): string => `${mountpoint}.varve`;
 
+/** A store is private to its owner, and to anyone else would look like no store at all. */
+function checkSearchable(path: string): void {
+  try {
+    accessSync(`${path}/.`, constants.X_OK);
+  } catch (error) {
+    if (codeOf(error) !== 'EACCES') return;
+    const hint = 'run this as its owner, or check the permissions';
+    throw new VarveError('refused', `cannot look into ${path}: ${reasonOf(error)}`, hint, error);
+  }
+}
+
 function findStore(directory: string): string {
   if (isStore(directory)) return directory;
   if (isStore(defaultStore(directory))) return defaultStore(directory);
+  [directory, defaultStore(directory)].forEach(checkSearchable);
   const hint = 'change to a mounted directory, or name a mount or a store with -C';
   if (!existsSync(directory)) throw new VarveError('not-found', `${directory} does not exist`, hint);
   throw new VarveError('not-a-store', `${directory} is not in a Varve mount, and is not a store`, hint);

@@ -71,6 +71,8 @@ function nameProblem(name: string): string | undefined {
   return forbidden === undefined ? undefined : `it contains ${JSON.stringify(forbidden)}`;
 }
 
+export const isRefName = (name: string): boolean => nameProblem(name) === undefined;
+
 /** Refuses a name that could be mistaken for revision syntax, an option or a path trick. */
 export function checkRefName(kind: string, name: string): void {
   const problem = nameProblem(name);

@@ -2,6 +2,7 @@ import { rmSync } from 'node:fs';
 import { codeOf, VarveError } from '../base/errors.js';
 import { replaceFile } from '../base/files.js';
 import { Lock } from '../base/lock.js';
+import { oneOf } from '../base/spelling.js';
 import { DEFAULT_BRANCH_REF, FIRST_BRANCH, REF } from '../dag/ref-names.js';
 import type { RefChange } from '../dag/refs.js';
 import { checkStore, type StoreAccess, VersionStore } from '../dag/version-store.js';
@@ -47,11 +48,7 @@ function chooseBranch(
   const branch = candidates.find((name) => name !== undefined && branches.includes(name));
   if (branch !== undefined) return branch;
   if (branches.length > 0) {
-    throw new VarveError(
-      'not-found',
-      `${url} has no branch "${wanted}"`,
-      `name one of: ${branches.join(', ')}`,
-    );
+    throw new VarveError('not-found', `${url} has no branch "${wanted}"`, oneOf(wanted ?? '', branches));
   }
   throw new VarveError(
     'not-found',

@@ -1,9 +1,11 @@
 // The remotes that a store knows by name, kept in its `remotes.json`.
+
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { savedText } from '../base/bytes.js';
 import { codeOf, unknownFormat, VarveError } from '../base/errors.js';
 import { replaceFile } from '../base/files.js';
+import { oneOf } from '../base/spelling.js';
 import { checkRefName } from '../dag/ref-names.js';
 import { parseAddress } from './address.js';
 import { fieldsOf, isCount, isListOf } from './parse.js';
@@ -67,8 +69,10 @@ export function findRemote(store: string, wanted: string | undefined): RemoteEnt
   const only = wanted === undefined && remotes.length === 1 ? remotes[0] : undefined;
   const entry = remotes.find(({ name }) => name === (wanted ?? DEFAULT_REMOTE)) ?? only;
   if (entry !== undefined) return entry;
-  const known = remotes.map(({ name }) => name).join(', ');
+  const known = remotes.map(({ name }) => name);
   const hint =
-    known === '' ? `add one with \`varve remote add ${DEFAULT_REMOTE} URL\`` : `name one of: ${known}`;
+    known.length === 0
+      ? `add one with \`varve remote add ${DEFAULT_REMOTE} URL\``
+      : oneOf(wanted ?? DEFAULT_REMOTE, known);
   throw new VarveError('not-found', `there is no remote "${wanted ?? DEFAULT_REMOTE}"`, hint);
 }

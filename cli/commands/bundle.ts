@@ -45,7 +45,8 @@ export default defineCommand({
   ],
 
   async run({ flags, operands: [verb, file, ...typed] }, { output, directory, target: findTarget }) {
-    if (verb !== 'create') throw misuse('bundle', `bundle has no verb "${verb}"`);
+    if (verb !== 'create')
+      throw misuse('bundle', `bundle has no verb "${verb}"`, 'write it as `varve bundle create FILE`');
     const path = hostPath(directory, present(file));
     if (existsSync(path) && !(flags.force && statSync(path).isFile())) {
       throw new VarveError(

@@ -1,7 +1,10 @@
 import { basename } from 'node:path';
 import { present, VarveError } from '../../base/errors.js';
+import { filesystemScheme } from '../../scheme/filesystem/filesystem-scheme.js';
+import { readStoreDescription } from '../../store/store-directory.js';
 import { defineCommand } from '../command.js';
 import { hostPath } from '../environment.js';
+import { mountAdvice } from '../mount-advice.js';
 import { withProgress } from '../progress.js';
 import { remoteSettings } from '../remote-settings.js';
 import { movedText, remoteUrl } from '../remotes.js';
@@ -51,6 +54,7 @@ export default defineCommand({
       }),
     );
     const { branch, versions, blobs, bytes, remotes } = result;
+    const holdsFiles = readStoreDescription(store).scheme === filesystemScheme.name;
     return output.report({
       json: () => ({ store, url, branch, lazy: isLazy, versions, blobs, bytes }),
       text: () =>
@@ -59,6 +63,7 @@ export default defineCommand({
           ...remotes
             .slice(1)
             .map((remote) => `Added the remote ${remote.name}, which holds copies: ${remote.url}`),
+          ...(holdsFiles ? [`To see its files, run \`${mountAdvice(store)}\``] : []),
         ].map(printable),
     });
   },

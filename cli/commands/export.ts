@@ -1,6 +1,7 @@
 import { lstatSync, mkdirSync, readdirSync } from 'node:fs';
 import { codeOf, damaged, reasonOf, toVarveError, VarveError } from '../../base/errors.js';
 import { encodeName } from '../../base/names.js';
+import { shellWord } from '../../base/shell-word.js';
 import { resolveRevision } from '../../dag/revision.js';
 import { isWithin } from '../../mount/mount-table.js';
 import { shortHash } from '../../store/hash.js';
@@ -9,6 +10,7 @@ import { exportTar, NotInTar } from '../../volume/export-tar.js';
 import { type ExportOptions, measureTree } from '../../volume/tree-export.js';
 import { defineCommand } from '../command.js';
 import { bytePath, onHost } from '../environment.js';
+import { afterRevision, explainPath } from '../revisions.js';
 import { writeTarFile, writeTarOutput } from '../tar-output.js';
 import { counted, printable, quoteName } from '../text.js';
 import { Transfer } from '../transfer.js';
@@ -76,7 +78,9 @@ export default defineCommand({
         'export to a place outside it',
       );
     }
-    const id = resolveRevision(await target.revisions(), revision);
+    const resolve = async () => resolveRevision(await target.revisions(), revision);
+    const hintFor = (path: string): string => afterRevision('export')(`${shellWord(typed)} ${path}`);
+    const id = await explainPath(target, [revision], resolve, hintFor);
     const tree = (await target.repository()).versionTree(id);
     const paths = typedPaths.map((path) => target.treePath(path));
     for (const path of paths) if (tree.resolve(path) === undefined) throw missingPath(path, revision);

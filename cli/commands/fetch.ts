@@ -1,5 +1,7 @@
+import { basename } from 'node:path';
 import { toText } from '../../base/bytes.js';
 import { VarveError } from '../../base/errors.js';
+import { didYouMean } from '../../base/spelling.js';
 import { readRemotes } from '../../remote/config.js';
 import type { Moved } from '../../remote/download.js';
 import { isLazy } from '../../store/store-directory.js';
@@ -22,7 +24,9 @@ async function fetchPaths(target: Target, typed: string[]): Promise<Moved> {
       const inode = tree.resolve(path);
       if (inode === undefined) {
         const message = `"${toText(path)}" is neither a remote nor a path in the working state`;
-        throw new VarveError('not-found', message, 'run `varve remote` to list the remotes');
+        const names = readRemotes(target.store).map(({ name }) => name);
+        const hint = didYouMean(basename(toText(path)), names) ?? 'run `varve remote` to list the remotes';
+        throw new VarveError('not-found', message, hint);
       }
       if (repository.store.absent !== undefined) walkFrom(tree, inode.id, want);
     }

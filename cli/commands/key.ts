@@ -1,3 +1,4 @@
+import { oneOf } from '../../base/spelling.js';
 import { readStoreDescription, writeStoreDescription } from '../../store/store-directory.js';
 import { type Context, defineCommand } from '../command.js';
 import { misuse } from '../failure.js';
@@ -44,6 +45,6 @@ export default defineCommand({
     NEW_PASSPHRASE.file = flags['new-passphrase-file'];
     if (verb === 'show') return showKey(context);
     if (verb === 'passwd') return changePassphrase(context);
-    throw misuse('key', `key has no verb "${verb}"`);
+    throw misuse('key', `key has no verb "${verb}"`, oneOf(verb, ['show', 'passwd']));
   },
 });

@@ -15,6 +15,7 @@ import { createStore } from '../../volume/create-store.js';
 import { clearUnfinishedStore } from '../../volume/unfinished-store.js';
 import { defineCommand } from '../command.js';
 import { author, hostPath } from '../environment.js';
+import { mountAdvice } from '../mount-advice.js';
 import { withClock } from '../progress.js';
 import { keyOf, newStoreAccess, storeAccess } from '../store-access.js';
 import { defaultStore } from '../target.js';
@@ -73,7 +74,7 @@ export default defineCommand({
     const from = flags.from === undefined ? undefined : hostPath(directory, flags.from);
     await prepareMountPoint(mountpoint, store).catch((error) => {
       if (codeOf(error) !== 'refused' || !isStore(mountpoint)) throw error;
-      const hint = `mount it on an empty directory: \`varve mount DIR --store ${mountpoint}\``;
+      const hint = `mount it on an empty directory: \`${mountAdvice(mountpoint)}\``;
       throw new VarveError('refused', `${mountpoint} is a store, and not a mount point`, hint);
     });
     checkFuseDevice();

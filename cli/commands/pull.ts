@@ -1,10 +1,11 @@
 import { VarveError } from '../../base/errors.js';
+import { oneOf } from '../../base/spelling.js';
 import { REF } from '../../dag/ref-names.js';
 import type { Advertisement } from '../../remote/remote.js';
 import { defineCommand } from '../command.js';
 import { chosenSide } from '../conflicts.js';
 import { ACCEPT_OLDER, fetchJson, fetchLines, runFetch } from '../fetching.js';
-import { chooseRemote } from '../remotes.js';
+import { remoteOf } from '../remotes.js';
 import { runMerge } from '../run-merge.js';
 
 /** The branch asked for, or ours. A source without a name, such as a bundle, may instead have just one. */
@@ -18,7 +19,7 @@ function chooseBranch(source: string, { heads }: Advertisement, wanted: string, 
       ? branches[0]
       : undefined;
   if (branch !== undefined) return branch;
-  const hint = branches.length === 0 ? 'push to it first' : `name one of: ${branches.join(', ')}`;
+  const hint = branches.length === 0 ? 'push to it first' : oneOf(wanted, branches);
   throw new VarveError('not-found', `${source} has no branch "${wanted}"`, hint);
 }
 
@@ -42,7 +43,7 @@ export default defineCommand({
   async run({ flags, operands: [typed, typedBranch] }, { output, directory, target: findTarget }) {
     const favour = chosenSide(flags);
     const target = await findTarget();
-    const { name, url } = chooseRemote(target.store, directory, typed);
+    const { name, url } = await remoteOf('pull', target, directory, typed);
     const [repository, own] = [await target.repository(), await target.branch()];
     const source = name ?? url;
     // No ref may reach a bundle's versions until they are merged.

@@ -5,7 +5,7 @@ import type { VersionStore } from '../../dag/version-store.js';
 import type { Hash } from '../../store/hash.js';
 import { defineCommand } from '../command.js';
 import { withProgress } from '../progress.js';
-import { chooseRemote, movedText, updateLine, updatesJson, withConnector } from '../remotes.js';
+import { checkElsewhere, movedText, remoteOf, updateLine, updatesJson, withConnector } from '../remotes.js';
 import { counted, printable } from '../text.js';
 
 function headNamed(repository: VersionStore, name: string): [string, Hash] {
@@ -48,9 +48,8 @@ export default defineCommand({
       );
     }
     const target = await findTarget();
-    const { name, url } = chooseRemote(target.store, directory, typed);
-    if (url === target.store)
-      throw new VarveError('usage', `${url} is this store itself`, 'name another place');
+    const { name, url } = await remoteOf('push', target, directory, typed);
+    checkElsewhere(target.store, url);
     const repository = await target.versions();
     const heads = new Map<string, Hash | undefined>();
     if (flags.delete) {

@@ -1,5 +1,5 @@
-import { VarveError } from '../../base/errors.js';
 import { parseCount, parseSize } from '../../base/quantities.js';
+import { oneOf } from '../../base/spelling.js';
 import {
   addRemote,
   DEFAULT_COST,
@@ -10,7 +10,7 @@ import {
 } from '../../remote/config.js';
 import { type Context, defineCommand } from '../command.js';
 import { misuse } from '../failure.js';
-import { remoteUrl } from '../remotes.js';
+import { checkElsewhere, remoteUrl } from '../remotes.js';
 import { formatBytes, printable } from '../text.js';
 
 /** The fewest and the most operands after each verb. */
@@ -77,7 +77,7 @@ export default defineCommand({
     const verb = { rm: 'remove', 'set-url': 'set' }[typedVerb] ?? typedVerb;
     const [fewest, most, pattern] = Object.hasOwn(VERBS, verb) ? (VERBS[verb] ?? []) : [];
     if (fewest === undefined || most === undefined)
-      throw misuse('remote', `remote has no verb "${typedVerb}"`);
+      throw misuse('remote', `remote has no verb "${typedVerb}"`, oneOf(typedVerb, Object.keys(VERBS)));
     if (words.length < fewest || words.length > most)
       throw misuse('remote', `write it as \`${`varve remote ${verb} ${pattern}`.trim()}\``);
     if (verb !== 'add' && verb !== 'set' && (flags.cost ?? flags.capacity) !== undefined) {
@@ -105,8 +105,7 @@ export default defineCommand({
     if (flags.cost !== undefined) entry.cost = parseCount(flags.cost);
     if (flags.capacity !== undefined)
       entry.capacity = /^none$/i.test(flags.capacity) ? undefined : parseSize(flags.capacity);
-    if (entry.url === store)
-      throw new VarveError('usage', `${store} is this store itself`, 'name another place');
+    checkElsewhere(store, entry.url);
     if (verb === 'add') addRemote(store, entry);
     else
       writeRemotes(

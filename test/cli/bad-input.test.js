@@ -77,6 +77,40 @@ test('an unknown revision is refused, and nothing changes', (t) => {
   assertRefused(volume.try('restore', 'f'), 1, /unknown revision "f"/, /varve restore HEAD f/);
   assertRefused(volume.try('show', 'main:f'), 1, /unknown revision "main:f"/, /varve cat main f/);
   assert.equal(volume.read('f'), 'work\n');
+  volume.shell(`touch 'a b'; varve snapshot; rm 'a b'`);
+  assertRefused(volume.try('restore', 'a b'), 1, /unknown revision/, /varve restore HEAD 'a b'/);
+  assertRefused(volume.try('diff', '../f'), 1, /unknown revision "\.\.\/f"/, /two dashes/);
+  assertRefused(volume.try('log', volume.path('f')), 1, /unknown revision/, /two dashes/);
+  assertRefused(volume.try('export', 'f', '../out'), 1, /unknown revision/, /export HEAD \.\.\/out f/);
+});
+
+test('a hint offers only what would work, and a misplaced word makes no remote', (t) => {
+  const volume = mounted(t);
+  volume.shell('varve snapshot; varve branch fix/a; varve remote add origin ../backup');
+  const mistakes = [
+    [['switch', '-'], 1, /no branch/, /run `varve branch`/],
+    [['switch', 'main~0'], 1, /no branch/, /switch -c NAME 'main~0'/],
+    [['push', 'fix/a'], 1, /no remote "fix\/a"/, /varve push origin fix\/a/],
+    [['pull', 'orign'], 1, /no remote/, /did you mean "origin"/],
+    [['config', 'cahce.size'], 2, /no setting/, /did you mean "cache.size"/],
+    [['remote', 'add', 'near', 'backup'], 2, /inside this volume/],
+    [['push', './backup'], 2, /inside this volume/],
+  ];
+  const inside = { cwd: volume.directory };
+  for (const [args, ...expected] of mistakes) assertRefused(varve(args, inside), ...expected);
+  assert.deepEqual(fs.readdirSync(volume.directory), []);
+  assert.match(
+    succeed(['clone', volume.store, '../b.varve'], inside),
+    /`mkdir \S+\/b && varve mount \S+\/b`/,
+  );
+});
+
+test('a store that may not be read is not called missing', (t) => {
+  const cwd = scratch(t);
+  shell(cwd, 'varve init w.varve; chown 1234 w.varve');
+  const prefix = ['setpriv', '--bounding-set=-dac_override,-dac_read_search'];
+  for (const place of ['w', 'w.varve'])
+    assertRefused(varve(['-C', place, 'log'], { cwd, prefix }), 1, /w\.varve: permission denied/);
 });
 
 test('wrong usage exits with 2', () => {
@@ -89,6 +123,10 @@ test('wrong usage exits with 2', () => {
     [['mount'], /mount needs DIR/],
     [['init', 'a', 'b'], /does not take the argument "b"/, /like `varve init /],
     [['checkout', 'main'], /no command "checkout"/, /varve switch/],
+    [['log', '-3'], /no option -3/, /-n 5/],
+    [['merge', '--continue'], /no option --continue/, /varve snapshot/],
+    [['try', 'rm', '-r', 'x'], /no option -r/, /two dashes/],
+    [['cat', 'notes.txt'], /cat needs REV PATH/],
     [['snapshot', '-m'], /-m needs a value/],
     [['mount', 'w', '--driver', 'x'], /--driver must be kernel or fuse-native/],
     [['mount', 'w', '--at', 'a', '--branch', 'b'], /--branch and --at cannot go together/],

@@ -1,7 +1,8 @@
 import { VarveError } from '../../base/errors.js';
+import { shellWord } from '../../base/shell-word.js';
 import { didYouMean } from '../../base/spelling.js';
 import { checkNewName, namesUnder, newBranch, remoteBranchesNamed } from '../../dag/named-refs.js';
-import { DEFAULT_BRANCH_REF, REF } from '../../dag/ref-names.js';
+import { DEFAULT_BRANCH_REF, isRefName, REF } from '../../dag/ref-names.js';
 import type { RefChange } from '../../dag/refs.js';
 import { resolveRevision } from '../../dag/revision.js';
 import type { Hash } from '../../store/hash.js';
@@ -23,16 +24,32 @@ export interface SwitchResult {
   created: boolean;
 }
 
+function isRevision(repository: Repository, branch: string, name: string): boolean {
+  try {
+    resolveRevision(repository.revisions(branch), name);
+    return true;
+  } catch (error) {
+    if (error instanceof VarveError) return false;
+    throw error;
+  }
+}
+
+/** It offers only commands that would work. `source` is a remote's branch of that name. */
+function missingBranchHint(repository: Repository, branch: string, name: string, source?: string): string {
+  if (isRevision(repository, branch, name))
+    return `start one there with \`varve switch -c NAME ${shellWord(name)}\``;
+  const close = didYouMean(name, namesUnder(repository.refs, REF.work));
+  if (close !== undefined || !isRefName(name)) return close ?? 'run `varve branch` to list them';
+  const words = source === undefined ? [name] : [name, source];
+  return `make it with \`varve switch -c ${words.map(shellWord).join(' ')}\``;
+}
+
 /** For a name that is not a branch: the one remote branch that it can be made from. */
-function remoteSource({ refs }: Repository, name: string): string {
-  const sources = remoteBranchesNamed(refs, name);
+function remoteSource(repository: Repository, branch: string, name: string): string {
+  const sources = remoteBranchesNamed(repository.refs, name);
   const [source] = sources;
   if (source !== undefined && sources.length === 1) return REF.remote + source;
-  const isVersion = [REF.tag, REF.remote].some((prefix) => refs.get(prefix + name) !== undefined);
-  const hint = isVersion
-    ? `start one there with \`varve switch -c NAME ${name}\``
-    : (didYouMean(name, namesUnder(refs, REF.work)) ??
-      `make it with \`varve switch -c ${name}${source === undefined ? '' : ` ${source}`}\``);
+  const hint = missingBranchHint(repository, branch, name, source);
   throw new VarveError('not-found', `there is no branch "${name}"`, hint);
 }
 
@@ -51,7 +68,7 @@ function creation(
   { name, create, revision }: SwitchRequest,
 ): RefChange[] {
   if (!create && repository.hasBranch(name)) return [];
-  const start = create ? revision : remoteSource(repository, name);
+  const start = create ? revision : remoteSource(repository, branch, name);
   checkNewName(repository.refs, 'branch', name);
   if (start === undefined) return takeAlong(repository, branch, name);
   const id = resolveRevision(repository.revisions(branch), start);
