@@ -97,6 +97,7 @@ export interface Volume extends Versioned, Files {
   mkdir(path: string): Promise<void>;
   symlink(target: string, path: string): Promise<void>;
   chmod(path: string, mode: number): Promise<void>;
+  /** The directory above `to` must exist. */
   rename(from: string, to: string): Promise<void>;
   /** A directory that is not empty needs `recursive`. */
   remove(path: string, options?: { recursive?: boolean | undefined }): Promise<void>;

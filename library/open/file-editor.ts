@@ -21,6 +21,8 @@ const owned = (mode: number): NewInode => ({
   gid: process.getgid?.() ?? 0,
 });
 
+const namesDirectory = (path: string): boolean => /\/\.?$/.test(path);
+
 /** An array is not one: all of it is at hand, and no read can be feeding it. */
 export const isStream = (content: unknown): content is Iterable<unknown> | AsyncIterable<unknown> =>
   isObject(content) &&
@@ -77,7 +79,7 @@ export class FileEditor {
   async symlink(target: string, path: string): Promise<void> {
     if (target === '') throw wrongType("a symlink's target", 'a path', target);
     const link = { ...owned(constants.S_IFLNK | 0o777), target: pathBytes("a symlink's target", target) };
-    await whenReady(() => this.#names.create(...this.#slot(path, true), link));
+    await whenReady(() => this.#names.create(...this.#slotForFile(path), link));
   }
 
   async chmod(path: string, mode: number): Promise<void> {
@@ -89,12 +91,17 @@ export class FileEditor {
   }
 
   async rename(from: string, to: string): Promise<void> {
-    await whenReady(() => this.#names.rename(...this.#slot(from, false), ...this.#slot(to, false)));
+    await whenReady(() => {
+      const slots = [...this.#slot(from), ...this.#slot(to)] as const;
+      if (namesDirectory(to) && !isDirectory(existing(this.#workspace.view, from)))
+        throw new PosixError('ENOTDIR');
+      this.#names.rename(...slots);
+    });
   }
 
   /** Depth first, with no recursion, and one entry at a time. */
   async remove(path: string, recursive: boolean): Promise<void> {
-    const stack = [{ slot: this.#slot(path, false), after: '' }];
+    const stack = [{ slot: this.#slot(path), after: '' }];
     for (let top = stack.at(-1); top !== undefined; top = stack.at(-1)) {
       const { view } = this.#workspace;
       const { slot } = top;
@@ -112,7 +119,7 @@ export class FileEditor {
   }
 
   #openFile(path: string, wanted: NewInode, append: boolean): InodeId {
-    const slot = this.#slot(path, true);
+    const slot = this.#slotForFile(path);
     const old = lookup(this.#workspace.view, ...slot);
     if (old === undefined) return this.#names.create(...slot, wanted).id;
     if (!isFile(old)) throw new PosixError(isDirectory(old) ? 'EISDIR' : 'EEXIST');
@@ -120,15 +127,21 @@ export class FileEditor {
   }
 
   /** The directory and the last name of a path. */
-  #slot(path: string, makesDirectories: boolean): [InodeId, ByteString] {
+  #slot(path: string): [InodeId, ByteString] {
     const names = namesOf(path);
     const name = names.pop();
     if (name === undefined) throw new PosixError('EISDIR');
-    const directory = makesDirectories
-      ? this.#makeDirectories(names)
-      : resolveNames(this.#workspace.view, names)?.id;
+    const directory = resolveNames(this.#workspace.view, names)?.id;
     if (directory === undefined) throw new PosixError('ENOENT');
     return [directory, name];
+  }
+
+  /** The same for a new file or symlink, which gets the directories above it. */
+  #slotForFile(path: string): [InodeId, ByteString] {
+    const names = namesOf(path);
+    const name = names.pop();
+    if (name === undefined || namesDirectory(path)) throw new PosixError('EISDIR');
+    return [this.#makeDirectories(names), name];
   }
 
   #makeDirectories(names: ByteString[]): InodeId {

@@ -208,3 +208,17 @@ test('a path on the host that starts with ~ is refused', async () => {
   const volume = await openVolume(':memory:');
   await assert.rejects(volume.addRemote('origin', '~/backup'), refused).finally(() => volume.close());
 });
+
+test('a path that ends with a slash never becomes a file', async (t) => {
+  const volume = await workshop(t).open(openVolume, ':memory:');
+  await volume.writeFile('file', 'text');
+  await assert.rejects(volume.writeFile('a/b/', 'text'), { code: 'refused', message: /a\/b\/: .*directory/ });
+  await assert.rejects(volume.symlink('file', 'c/.'), { code: 'refused', message: /directory/ });
+  await assert.rejects(volume.rename('file', 'd/'), { code: 'refused', message: /not a directory/ });
+  await volume.mkdir('e/');
+  await volume.rename('e/', 'f/');
+  assert.deepEqual(await collected(volume.list()), [
+    { name: 'f', type: 'directory' },
+    { name: 'file', type: 'file' },
+  ]);
+});
