@@ -88,8 +88,14 @@ export interface Versioned {
 
   /** `url` is a path, `ssh://HOST/PATH` or `s3://BUCKET/PREFIX`. */
   addRemote(name: string, url: string): Promise<void>;
-  /** Sends the branch and its tags, by default to `origin`. An empty place becomes a remote. */
-  push(remote?: string, options?: { force?: boolean | undefined }): Promise<Transferred>;
+  /**
+   * Sends the branch and its tags, by default to `origin`. An empty place becomes a remote, but for one that was in
+   * use and has vanished, only with `recreate`.
+   */
+  push(
+    remote?: string,
+    options?: { force?: boolean | undefined; recreate?: boolean | undefined },
+  ): Promise<Transferred>;
   /** The remote's branches become `REMOTE/BRANCH`, which `merge` takes. */
   fetch(remote?: string): Promise<Transferred>;
 

@@ -31,6 +31,8 @@ export interface PushOptions {
   /** Also push the tags that the remote lacks, of the versions that it will then have. */
   followsTags?: boolean | undefined;
   force?: boolean | undefined;
+  /** Make the remote anew, though it was in use and its place is now empty. */
+  recreate?: boolean | undefined;
   /** See `Sending`. */
   isExact?: boolean | undefined;
   meter?: Meter | undefined;
@@ -58,6 +60,14 @@ export async function prepareRemote({ access, scheme }: VersionStore, remote: Re
   return description.id;
 }
 
+function checkMayCreate({ refs }: VersionStore, url: string, { name, heads, recreate }: PushOptions): void {
+  if (heads.size > 0 && [...heads.values()].every((id) => id === undefined)) throw noRemoteAt(url);
+  if (recreate || name === undefined || new Tracking(refs, name).remoteId === undefined) return;
+  // An empty place may be where a disk is not mounted.
+  const hint = 'if its disk is not mounted, mount it; to start it anew there, push with --recreate';
+  throw new VarveError('not-found', `the remote ${name} was in use, but ${url} holds nothing now`, hint);
+}
+
 /** Moves all of the heads or none, and only once all that they need has arrived. */
 export async function pushHeads(
   versions: VersionStore,
@@ -65,8 +75,7 @@ export async function pushHeads(
   options: PushOptions,
 ): Promise<PushResult> {
   const identity = Identity.load(versions.access.remotes?.keyFile);
-  const onlyDeletes = options.heads.size > 0 && [...options.heads.values()].every((id) => id === undefined);
-  if (onlyDeletes && (await remote.describe()) === undefined) throw noRemoteAt(remote.url);
+  if ((await remote.describe()) === undefined) checkMayCreate(versions, remote.url, options);
   const known = knownVersions(versions);
   try {
     const push = {

@@ -31,6 +31,7 @@ export default defineCommand({
       type: 'boolean',
       describe: "Replace the remote's branch though it has other versions",
     },
+    recreate: { type: 'boolean', describe: 'Make anew a remote that has vanished' },
     delete: { alias: 'd', type: 'boolean', describe: 'Delete these branches from the remote' },
   },
   examples: [
@@ -66,7 +67,7 @@ export default defineCommand({
       for (const each of wanted) heads.set(...headNamed(repository, each));
     }
     const { pushHeads } = await import('../../remote/push.js');
-    const options = { name, heads, followsTags: !flags.delete, force: flags.force };
+    const options = { name, heads, followsTags: !flags.delete, force: flags.force, recreate: flags.recreate };
     const result = await withConnector(repository.access, async (connector) => {
       const remote = await connector.remote(url);
       return withProgress('Pushing', 'blob', (meter) => {

@@ -100,9 +100,12 @@ export abstract class OpenStore {
     );
   }
 
-  push(remote?: string, options?: { force?: boolean | undefined }): Promise<Transferred> {
+  push(
+    remote?: string,
+    options?: { force?: boolean | undefined; recreate?: boolean | undefined },
+  ): Promise<Transferred> {
     return this.guard.writeLater(async () => {
-      const { force } = checkedOptions(options, { force: flag });
+      const { force, recreate } = checkedOptions(options, { force: flag, recreate: flag });
       const { name, url } = this.#remote(remote);
       const heads = await this.inOrder(() => new Map([[REF.head + this.branch, this.idOf('HEAD')]]));
       const connector = new Connector(
@@ -110,7 +113,7 @@ export abstract class OpenStore {
         readRemotes(this.path),
       );
       const pushing = this.#apart(async (own) =>
-        pushHeads(own, await connector.remote(url), { name, heads, force, followsTags: true }),
+        pushHeads(own, await connector.remote(url), { name, heads, force, recreate, followsTags: true }),
       );
       const { versions, bytes } = await pushing.finally(() => connector.close());
       return { versions, bytes };

@@ -249,3 +249,19 @@ test('bad addresses and places get one sentence, and change nothing', async (t) 
   assert.deepEqual(fs.readdirSync(bob.home), ['letter', 'work']);
   assert.deepEqual(await ann.json('remote'), []);
 });
+
+test('a remote that has vanished is made anew only on request', async (t) => {
+  const { ann, bob, remote } = cast(t);
+  await ann.publish(remote, { 'a.txt': 'a\n' });
+  fs.rmSync(remote, { recursive: true });
+  assertRefused(
+    await ann.try('push', '--force'),
+    1,
+    /origin was in use, but .* holds nothing now/,
+    /--recreate/,
+  );
+  assert.ok(!fs.existsSync(remote));
+  await ann.run('push', '--recreate');
+  await bob.clone(remote);
+  assert.deepEqual(contents(bob.store), contents(ann.store));
+});

@@ -85,6 +85,6 @@ test('a forged, unsigned or replayed head is refused by name', async (t) => {
   assert.equal(ref(bob.store, 'remotes/origin/main'), old);
 
   fs.rmSync(remote, { recursive: true });
-  await ann.run('push');
+  await ann.run('push', '--recreate');
   assertRefused(await bob.try('fetch'), 1, /origin is not the remote that it was/);
 });
