@@ -64,8 +64,8 @@ function checkMayCreate({ refs }: VersionStore, url: string, { name, heads, recr
   if (heads.size > 0 && [...heads.values()].every((id) => id === undefined)) throw noRemoteAt(url);
   if (recreate || name === undefined || new Tracking(refs, name).remoteId === undefined) return;
   // An empty place may be where a disk is not mounted.
-  const hint = 'if its disk is not mounted, mount it; to start it anew there, push with --recreate';
-  throw new VarveError('not-found', `the remote ${name} was in use, but ${url} holds nothing now`, hint);
+  const hint = 'if its disk is not mounted, mount it; if the place is meant to be new, push with --recreate';
+  throw new VarveError('not-found', `the remote ${name} was in use, but there is nothing at ${url}`, hint);
 }
 
 /** Moves all of the heads or none, and only once all that they need has arrived. */

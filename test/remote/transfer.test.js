@@ -257,7 +257,7 @@ test('a remote that has vanished is made anew only on request', async (t) => {
   assertRefused(
     await ann.try('push', '--force'),
     1,
-    /origin was in use, but .* holds nothing now/,
+    /origin was in use, but there is nothing at/,
     /--recreate/,
   );
   assert.ok(!fs.existsSync(remote));
