@@ -1,6 +1,7 @@
 import { formatTime } from '../../base/moment.js';
 import { parseCount } from '../../base/quantities.js';
 import { type LoggedOperation, loggedOperations, nextToUndo } from '../../dag/undo-log.js';
+import { Repository } from '../../volume/repository.js';
 import { defineCommand } from '../command.js';
 import { printable } from '../text.js';
 
@@ -11,10 +12,12 @@ export default defineCommand({
   options: { 'max-count': { alias: 'n', type: 'string', describe: 'List at most this many' } },
   examples: [['varve operations -n 5', 'The last five']],
 
-  async run({ flags }, { output, target }) {
+  async run({ flags }, { output, target: findTarget }) {
     const limit = flags['max-count'] === undefined ? Infinity : parseCount(flags['max-count']);
-    const { refs, branch } = await (await target()).revisions();
-    const next = nextToUndo(refs, branch)?.id;
+    const target = await findTarget();
+    const { refs, branch } = await target.revisions();
+    const canUndo = (await target.versions()) instanceof Repository;
+    const next = canUndo ? nextToUndo(refs, branch)?.id : undefined;
     function* rows<T>(show: (operation: LoggedOperation) => T): Generator<T> {
       let left = limit;
       for (const operation of loggedOperations(refs)) {

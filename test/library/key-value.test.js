@@ -189,6 +189,8 @@ test('it syncs through a remote and a store, and gc and check know it', async (t
   assert.ok(first.commit().created && set.get('dropped').equals(seededBytes(2, 2 ** 21)));
   for (const command of [['gc'], ['check', '--read-data']]) succeed(['-C', place('first'), ...command]);
   assert.equal(JSON.parse(succeed(['-C', place('first'), 'log', '--json'])).length, 5);
+  const operations = JSON.parse(succeed(['-C', place('first'), 'operations', '--json']));
+  assert.deepEqual(new Set(operations.map(({ next }) => next)), new Set([false]), 'undo works only on files');
 });
 
 test('a merge refuses to run beside a fetch, and its callback cannot change the store', async (t) => {
