@@ -107,10 +107,11 @@ export class Progress {
 export class StepMeter implements Meter {
   #progress: Progress | undefined;
 
-  begin(step: string, unit: string, totalBytes?: number): void {
+  begin(step: string, unit: string, total?: Parameters<Meter['begin']>[2]): void {
     this.finish();
     this.#progress = new Progress(step, unit);
-    this.#progress.totalBytes = totalBytes;
+    if (total?.items === undefined) this.#progress.totalBytes = total?.bytes;
+    else this.#progress.totalItems = total.items;
   }
 
   add(bytes: number): void {

@@ -126,7 +126,7 @@ class Collection {
     } = this.#options;
     if (!dryRun) expire(this.#versions, this.#expiry);
     this.#step('expired');
-    this.#options.meter?.begin('Marking', 'blob');
+    this.#options.meter?.begin('Marking', 'blob', { items: this.#editor.rowCount() });
     const roots = this.#reader.read();
     this.#mark({ ...roots, pinned: [] });
     const idle = roots.pinned.filter(({ target, hash }) => target === 'root' && !this.#marker.hasRoot(hash));
@@ -248,11 +248,7 @@ class Collection {
   async #sweep(chosen: PackUse[]): Promise<SweepResult> {
     const { access, store } = this.#versions;
     this.#isSweeping = true;
-    this.#options.meter?.begin(
-      'Collecting',
-      'pack',
-      sum(chosen, ({ size }) => size),
-    );
+    this.#options.meter?.begin('Collecting', 'pack', { bytes: sum(chosen, ({ size }) => size) });
     const sweeper = new Sweeper(access.path, store, this.#editor, this.#locks, {
       isLive: (hash) => this.#marker.has(hash),
       onStep: (step, bytes) => this.#step(step, bytes),

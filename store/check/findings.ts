@@ -22,8 +22,8 @@ export interface Problem {
 
 /** Hears how far a long job has come. */
 export interface Meter {
-  /** `totalBytes` is given when the step's size is known. */
-  begin(step: string, unit: string, totalBytes?: number): void;
+  /** `total` is given when the step's size is known, or the most that it can be. */
+  begin(step: string, unit: string, total?: { bytes?: number | undefined; items?: number }): void;
   add(bytes: number): void;
 }
 

@@ -111,7 +111,7 @@ export function checkPacks(
   const failure = damageIn(() => copyIndex(store, findings));
   if (failure !== undefined) findings.report('index', `index.db is damaged: ${failure}`);
   const total = scratch.prepare<[], number>('SELECT total(length) FROM records').pluck().get();
-  meter.begin(readData ? 'Reading data' : 'Checking packs', 'blob', total);
+  meter.begin(readData ? 'Reading data' : 'Checking packs', 'blob', { bytes: total });
   const totals: PackTotals = { packs: 0, blobs: 0, bytes: 0 };
   const packs = new PackDirectory(join(store, 'packs'));
   const checkData = dataChecker(packs, key, depth);

@@ -44,6 +44,10 @@ export class IndexEditor {
     return this.#database.prepare<[], PackRow>('SELECT id, name, size FROM packs ORDER BY id').all();
   }
 
+  rowCount(): number {
+    return this.#database.prepare('SELECT count(*) FROM blobs').pluck().get() as number;
+  }
+
   hasPack(name: string): boolean {
     return this.#database.prepare('SELECT 1 FROM packs WHERE name = ?').get(name) !== undefined;
   }

@@ -36,7 +36,7 @@ export class PackRepair {
    * The good records are copied and listed before a damaged pack leaves the index, and it leaves `packs/` last.
    */
   mend(names: readonly string[], onMended: (sentence: string) => void): void {
-    this.#meter.begin('Repairing packs', 'pack');
+    this.#meter.begin('Repairing packs', 'pack', { items: names.length });
     const sound = new Set<string>();
     const sentences = names.map((name) => {
       if (!existsSync(packPath(this.#store, name)))
@@ -66,11 +66,12 @@ export class PackRepair {
 
   /** Lists every good record of a blob that the index lacks, and returns their number. */
   completeIndex(): number {
-    this.#meter.begin('Searching the packs', 'pack');
+    const names = packNames(this.#store);
+    this.#meter.begin('Searching the packs', 'pack', { items: names.length });
     const idOf = this.#index.prepare<[string], number>('SELECT id FROM packs WHERE name = ?').pluck();
     const isListed = this.#index.prepare('SELECT 1 FROM blobs WHERE hash = ?');
     let count = 0;
-    for (const name of packNames(this.#store)) {
+    for (const name of names) {
       const hold = this.#locks.try(packLock(name), 'exclusive');
       const id = idOf.get(name);
       // Its writer is about to list it.

@@ -39,12 +39,13 @@ export function addRecords(index: Database, id: number, records: Iterable<FoundR
 /** Makes `index.db` anew from the packs' headers. Nobody may have the store open. */
 export function rebuildIndex({ path, key }: StorePlace, meter: Meter = NO_METER): void {
   const codec = new BlobCodec(key);
-  meter.begin('Rebuilding the index', 'pack');
+  const names = packNames(path);
+  meter.begin('Rebuilding the index', 'pack', { items: names.length });
   replaceDatabase(join(path, 'index.db'), (draft) => {
     const index = openIndexDatabase(draft);
     try {
       index.transaction(() => {
-        for (const name of packNames(path)) {
+        for (const name of names) {
           withScan(path, name, codec, (scan) => {
             listPack(index, name, scan.size, scan.records(false));
             meter.add(scan.size);

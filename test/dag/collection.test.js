@@ -55,6 +55,19 @@ test('each kind of ref keeps what it reaches, and nothing else stays', async (t)
   assert.equal((await collect(store, NOW)).removedPacks, 0, 'a second run has nothing to do');
 });
 
+test('marking says how many blobs it may meet, which gives the time left', async (t) => {
+  const [store] = open(t);
+  halfDead(store);
+  const steps = [];
+  const meter = {
+    begin: (_step, _unit, total) => steps.push({ total, done: 0 }),
+    add: () => steps.at(-1).done++,
+  };
+  const { removedBlobs } = await collect(store, { ...NOW, meter });
+  assert.ok(removedBlobs >= 10);
+  assert.deepEqual(steps[0].total, { items: steps[0].done + removedBlobs });
+});
+
 test('a hash that is met as data first is still walked as a node', async (t) => {
   const [store] = open(t);
   const inner = store.tree(['under']);
