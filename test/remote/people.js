@@ -5,7 +5,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { REF } from '#varve/dag/ref-names.js';
 import { DirectoryBackend } from '#varve/remote/backend/directory.js';
-import { addRemote, DEFAULT_COST } from '#varve/remote/config.js';
+import { addRemote, DEFAULT_COST, readRemotes } from '#varve/remote/config.js';
 import { ObjectRemote } from '#varve/remote/objects/object-remote.js';
 import { pushHeads } from '#varve/remote/push.js';
 import { blankInode, isDirectory, ROOT_ID } from '#varve/scheme/filesystem/inode.js';
@@ -159,7 +159,8 @@ export class Person {
     const remote = new ObjectRemote(url, backend, () => []);
     try {
       const heads = new Map([[REF.head + branch, repository.head(branch)]]);
-      await pushHeads(repository, remote, { name: 'origin', heads });
+      const name = readRemotes(this.store).find((entry) => entry.url === url)?.name;
+      await pushHeads(repository, remote, { name, heads });
     } finally {
       remote.close();
       repository.close();
