@@ -5,6 +5,7 @@ import { savedText } from '../base/bytes.js';
 import { codeOf, VarveError } from '../base/errors.js';
 import { replaceFile } from '../base/files.js';
 import { parseDuration, parseSize, parseSwitch } from '../base/quantities.js';
+import { didYouMean } from '../base/spelling.js';
 
 interface Setting<Value> {
   /** As it would be typed. */
@@ -38,7 +39,11 @@ export type SettingValue<Name extends SettingName> = ReturnType<(typeof SETTINGS
 export function settingName(typed: string): SettingName {
   const name = typed.toLowerCase();
   if (Object.hasOwn(SETTINGS, name)) return name as SettingName;
-  throw new VarveError('usage', `there is no setting "${typed}"`, 'run `varve config` to list them');
+  // Other tools take `get NAME` or `NAME=VALUE`, so the hint shows the form here.
+  const hint =
+    didYouMean(typed, Object.keys(SETTINGS)) ??
+    '`varve config` lists them, `varve config NAME` shows one, and `varve config NAME VALUE` sets it';
+  throw new VarveError('usage', `there is no setting "${typed}"`, hint);
 }
 
 const pathIn = (store: string): string => join(store, 'config');

@@ -1,16 +1,6 @@
-import { didYouMean } from '../../base/spelling.js';
 import { readSettings, SETTINGS, type SettingName, settingName, writeSetting } from '../../store/settings.js';
 import { defineCommand } from '../command.js';
 import { misuse } from '../failure.js';
-
-/** Other tools take `get NAME` or `NAME=VALUE`, so the hint shows the form here. */
-function knownSetting(typed: string): SettingName {
-  if (Object.hasOwn(SETTINGS, typed.toLowerCase())) return settingName(typed);
-  const hint =
-    didYouMean(typed, Object.keys(SETTINGS)) ??
-    '`varve config` lists them, `varve config NAME` shows one, and `varve config NAME VALUE` sets it';
-  throw misuse('config', `there is no setting "${typed}"`, hint);
-}
 
 export default defineCommand({
   summary: "List, show or change a store's settings",
@@ -27,7 +17,7 @@ export default defineCommand({
       throw misuse('config', '--unset takes a name and no value');
     }
     const { store } = await target();
-    const only = typed === undefined ? undefined : knownSetting(typed);
+    const only = typed === undefined ? undefined : settingName(typed);
     if (only !== undefined && (flags.unset || words.length > 0)) {
       writeSetting(store, only, flags.unset ? undefined : words.join(' '));
     }
