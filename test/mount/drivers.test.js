@@ -149,7 +149,7 @@ for (const driver of ['kernel', 'fuse-native']) {
         fs.fsyncSync(held);
         if (name === 'umount') fs.closeSync(held);
         end();
-        await waitUntil('the daemon has gone', () => !isRunning(volume.pid));
+        await waitUntil('the daemon has gone', () => !isRunning(volume.pid) && threadsOf(volume.pid) <= 1);
         if (name !== 'umount') {
           assert.throws(() => fs.writeSync(held, 'late'), { code: /ENOTCONN|ECONNABORTED/ });
           closeOnDeadMount(held);
@@ -159,6 +159,16 @@ for (const driver of ['kernel', 'fuse-native']) {
       }
     });
   });
+}
+
+/** Others may outlive the main one for a moment. A request that a dying one picks up gets EIO from the kernel. */
+function threadsOf(pid) {
+  try {
+    return fs.readdirSync(`/proc/${pid}/task`).length;
+  } catch (error) {
+    if (error.code === 'ENOENT' || error.code === 'ESRCH') return 0;
+    throw error;
+  }
 }
 
 function closeOnDeadMount(descriptor) {
